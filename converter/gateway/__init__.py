@@ -1,0 +1,1 @@
+"""Builds a station from its sheet, runs it and stops it."""

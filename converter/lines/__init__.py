@@ -1,0 +1,1 @@
+"""Byte streams: serial ports, TCP, reopening, echo removal."""

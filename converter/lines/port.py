@@ -1,0 +1,96 @@
+"""An open serial device or TCP connection that never blocks."""
+
+import dataclasses
+import logging
+import os
+import socket
+
+import serial
+
+from converter.lines.echo import Echo
+from converter.lines.serial_port import LineError, configure, open_serial
+from converter.lines.settings import LineSettings
+
+CONNECT_TIMEOUT = 10.0
+
+log = logging.getLogger(__name__)
+
+
+class Port:
+    """Reads and writes without echo. The kernel's buffer is the only one: when it is full, the line broke."""
+
+    def __init__(self, settings: LineSettings, device: serial.Serial | socket.socket) -> None:
+        if isinstance(device, socket.socket):
+            tune_socket(device)
+        self._settings = settings
+        self._device = device
+        self._descriptor = device.fileno()
+        self._echo = Echo(settings.echo, settings.character_time)
+        self._echo_reported = False
+
+    def fileno(self) -> int:
+        return self._descriptor
+
+    def read(self, now: float) -> bytes:
+        """Call when the descriptor is readable. May return nothing."""
+        try:
+            data = os.read(self._descriptor, 4096)
+        except BlockingIOError:
+            return b""
+        except OSError as error:
+            raise self._gone(error.strerror) from error
+        if not data:
+            raise self._gone("closed at the other end")
+        return self._echo.filter(data, now)
+
+    def write(self, data: bytes, now: float) -> None:
+        try:
+            written = os.write(self._descriptor, data)
+        except BlockingIOError:
+            written = 0
+        except OSError as error:
+            raise self._gone(error.strerror) from error
+        if written < len(data):
+            raise LineError(f"{self._settings.port} takes no more data")
+        self._echo.sent(data, now)
+        if self._echo.setting_is_wrong and not self._echo_reported:
+            self._report_echo()
+
+    def set_baud(self, baud: int) -> None:
+        """Switch a serial device at once; behind TCP the far end does that."""
+        if isinstance(self._device, serial.Serial):
+            configure(self._device, dataclasses.replace(self._settings, baud=baud))
+
+    def close(self) -> None:
+        self._device.close()
+
+    def _gone(self, cause: str | None) -> LineError:
+        return LineError(f"{self._settings.port} is gone ({cause})")
+
+    def _report_echo(self) -> None:
+        self._echo_reported = True
+        if self._settings.echo:
+            log.warning("%s does not echo what we send; remove `echo: true`", self._settings.port)
+        else:
+            log.warning("%s: we hear our own bytes; set `echo: true`", self._settings.port)
+
+
+def open_port(settings: LineSettings) -> Port:
+    """Open a line, waiting for a TCP connection if need be. Raises LineError."""
+    endpoint = settings.endpoint
+    if endpoint is None:
+        return Port(settings, open_serial(settings))
+    try:
+        return Port(settings, socket.create_connection(endpoint, CONNECT_TIMEOUT))
+    except (OSError, UnicodeError) as error:
+        raise LineError(f"cannot connect to {settings.port} ({error})") from error
+
+
+def tune_socket(connection: socket.socket) -> None:
+    """Send small writes at once, and notice a peer that vanished within about a minute."""
+    connection.setblocking(False)
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for name, value in (("TCP_KEEPIDLE", 30), ("TCP_KEEPINTVL", 10), ("TCP_KEEPCNT", 3)):
+        if hasattr(socket, name):
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)

@@ -1,0 +1,1 @@
+"""Readings to points, and commands to writes."""

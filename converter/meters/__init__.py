@@ -1,0 +1,1 @@
+"""IEC 62056-21 data readout."""

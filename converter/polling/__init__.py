@@ -1,0 +1,1 @@
+"""The query engine: what to read when, from any kind of source."""

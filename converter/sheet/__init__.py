@@ -1,0 +1,1 @@
+"""From a YAML sheet to frozen, typed settings."""
