@@ -1,0 +1,1 @@
+"""Events that wait on disk until each control centre has acknowledged them."""
