@@ -25,4 +25,6 @@ class Timing:
         not slow the bus down.
         """
         reply, block, telegram = (0.0208, 1.146, 25.0) if baud <= 9600 else (0.0104, 0.573, 12.5)
-        return cls(10 / baud, ta or reply, tc or block, ts or telegram, min(reply, ta or reply) / 4)
+        ta = ta or reply
+        # TC has to cover a call and three enquiries.
+        return cls(10 / baud, ta, tc or max(block, 5 * ta), ts or telegram, min(reply, ta) / 4)
