@@ -131,10 +131,15 @@ class Conversation:
         return True
 
     def fail(self) -> None:
-        """The device has gone. The transport has already reported on all that it held for it."""
+        """The device has gone."""
         waiting, self._waiting = self._waiting, []
-        if self._open is not None:
-            self._give_up(self._open, Outcome.ABSENT)
+        current = self._open
+        if current is not None and current.delivered:
+            self._give_up(current, Outcome.ABSENT)
+        elif current is not None:
+            # Only the transport's report proves that it will not go out after all.
+            current.request.cancelled = True
+            self._wire.withdraw(current.ticket)
         for request in waiting:
             request.done(Result(Outcome.ABSENT))
 

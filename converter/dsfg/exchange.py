@@ -161,9 +161,9 @@ class Exchange:
         last = self._last_references.get(sender)
         if telegram.is_answer:
             # Mostly the asker's TID; but some devices take the next one of their own.
-            if last is not None and reference == last % MAX_REFERENCE + 1:
-                if not self._conversation(sender).matcher.echoes:
-                    self._last_references[sender] = reference
+            is_next = last is not None and reference == last % MAX_REFERENCE + 1
+            if is_next and not self._conversation(sender).matcher.echoes:
+                self._last_references[sender] = reference
             return
         self._last_references[sender] = reference
         if last is not None and reference not in (last, last % MAX_REFERENCE + 1):

@@ -29,6 +29,7 @@ class Matcher:
                 return False
             self.echoes = True
         elif answer.reference in self._abandoned:
+            self._abandoned.remove(answer.reference)
             return False
         elif request is None or not _fits(request, answer):
             return False

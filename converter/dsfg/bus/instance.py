@@ -6,37 +6,29 @@
   which; beside a twin we stay silent, so as not to jam a billing device.
 """
 
-from dataclasses import dataclass
-
+from converter.dsfg.bus.health import Counters
 from converter.dsfg.bus.receiver import Receiver
 from converter.dsfg.bus.scanner import Scanner, Signal, Symbol
 from converter.dsfg.bus.sender import Sender
 from converter.dsfg.bus.supervision import Supervision
-from converter.dsfg.characters import BROADCAST, DLE, NAK, poll_address
+from converter.dsfg.characters import BROADCAST, DLE, NAK, STX, poll_address
 from converter.dsfg.timing import Timing
 from converter.dsfg.transport import Delivered, Delivery, News, Outgoing
+from converter.lines.parity import DAMAGED
 
 _READY = DLE + b"0"
 _NEVER = float("-inf")
 
 
-@dataclass(slots=True)
-class Counters:
-    polls: int = 0  # of any station
-    own_polls: int = 0
-    late_replies: int = 0
-    blocks: int = 0
-    block_characters: int = 0
-    damaged_blocks: int = 0
-
-
 class Instance:
     """Whatever happens is appended to `news`, for the driver to take."""
 
-    def __init__(self, address: str, timing: Timing, listen_first: bool = False) -> None:
+    def __init__(
+        self, address: str, timing: Timing, listen_first: bool = False, counters: Counters | None = None
+    ) -> None:
         self.address = address
         self.news: list[News] = []
-        self.counters = Counters()
+        self.counters = counters or Counters()
         self.busy = False  # declines calls
         self._timing = timing
         self._poll = poll_address(address)
@@ -59,10 +51,6 @@ class Instance:
             return supervising
         return sending if supervising is None or self._sender.turn else min(sending, supervising)
 
-    @property
-    def repeats(self) -> int:
-        return self._sender.repeats
-
     def has_twin(self, now: float) -> bool:
         return now - self._twin_heard < self._timing.telegram
 
@@ -77,6 +65,9 @@ class Instance:
         self._sender.withdraw(ticket)
 
     def receive(self, data: bytes, now: float) -> bytes:
+        self.counters.characters += len(data)
+        if not data.isascii():
+            self.counters.parity_errors += sum(byte >= DAMAGED for byte in data)
         symbols = self._scanner.feed(data, now)
         reply = b""
         for remaining, symbol in enumerate(symbols, 1 - len(symbols)):
@@ -110,8 +101,11 @@ class Instance:
         if symbol.address > "_" and (signal is Signal.DECLINE or signal is Signal.READY):
             self._hear_poll_reply(symbol.address, now)
         elif (turn := self._sender.turn) is not None:
+            self.counters.repeats += signal is Signal.BAD
             if is_last:
-                return self._sender.hear(turn, symbol, now)
+                reply = self._sender.hear(turn, symbol, now)
+                self.counters.block_characters += len(reply) if reply.startswith(STX) else 0
+                return reply
             self._sender.hear_late(turn, symbol)
         elif signal is Signal.BLOCK or signal is Signal.DAMAGED:
             return self._hear_block(symbol, now)

@@ -90,9 +90,7 @@ class Master:
         return b""
 
     def _hear_call(self, address: str, now: float) -> None:
-        if self._phase is _Phase.LISTEN:
-            self._foreign_polls += 1
-        elif address > "_" and address != self._called:
+        if self._phase is _Phase.LISTEN or (address > "_" and address != self._called):
             self._foreign_polls += 1
         if self._foreign_polls >= _FOREIGN_POLLS and self._listen:
             self.heard_rival, self._phase, self.deadline = True, _Phase.LISTEN, now + self._listen

@@ -61,6 +61,8 @@ class Scanner:
         while at < size:
             if self._body is not None and not self._end:
                 at = self._collect(self._body, data, at)
+                if self._body is None:
+                    symbols.append(_DAMAGED)
                 continue
             symbol = self._check(data[at]) if self._end else self._character(data[at])
             at += 1

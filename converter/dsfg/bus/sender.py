@@ -55,7 +55,6 @@ class Sender:
         self._report = report
         self.queue: deque[_Item] = deque()
         self.turn: _Turn | None = None
-        self.repeats = 0
 
     @property
     def deadline(self) -> float | None:
@@ -114,7 +113,6 @@ class Sender:
                 return self._taken(turn)
             if signal is Signal.BAD and turn.repeats < _REPEATS:
                 turn.repeats += 1
-                self.repeats += 1
                 return self._send_block(turn, now)
             if signal is Signal.BAD:
                 return self._finish(turn, Delivery.NOT_SENT)

@@ -19,9 +19,6 @@ class Supervision:
     def polled(self) -> bool:
         return self._address in self._heard
 
-    def is_present(self, station: str) -> bool:
-        return self.polled and station in self._heard
-
     def heard(self, station: str, now: float) -> None:
         known = station in self._heard
         self._heard[station] = now
