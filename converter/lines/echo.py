@@ -15,6 +15,7 @@ class Echo:
         self._matched = 0
         self._until = 0.0
         self._surprises = 0
+        self._damaged = False  # the echo under way differs from what we sent
 
     @property
     def setting_is_wrong(self) -> bool:
@@ -22,12 +23,12 @@ class Echo:
 
     def sent(self, data: bytes, now: float) -> None:
         unheard = self._sent[self._matched :]
-        if self._expected and unheard and not self._matched:
+        keep = unheard if now <= self._until else b""
+        if self._expected and unheard and not keep:
             self._surprises += 1
-        keep = unheard if self._expected and now <= self._until else b""
         self._sent, self._matched = (keep + data)[-_LIMIT:], 0
         if not keep:
-            self._until = now + _PATIENCE
+            self._until, self._damaged = now + _PATIENCE, False
         self._until += len(data) * self._character_time
 
     def filter(self, data: bytes, now: float) -> bytes:
@@ -47,15 +48,16 @@ class Echo:
                 break
             if byte == sent[at]:
                 at += 1
-                if at == len(sent):
-                    self._surprises = 0
             elif at == 0:
                 foreign.append(byte)  # was on its way before we spoke
-            elif at + 1 < len(sent) and byte == sent[at + 1]:
-                at += 2  # one byte of the echo was lost
             else:
-                at += 1  # one byte of the echo was damaged
+                lost = at + 1 < len(sent) and byte == sent[at + 1]
+                at += 2 if lost else 1  # one byte of the echo was lost or damaged
+                self._damaged = True
         self._matched = at
+        if at == len(sent):
+            # Where there is no echo, a peer's frame that starts like ours looks like a damaged one.
+            self._surprises = self._surprises + 1 if self._damaged else 0
         return bytes(foreign)
 
     def _watch(self, data: bytes) -> None:

@@ -1,9 +1,11 @@
 """An open serial device or TCP connection that never blocks."""
 
+import contextlib
 import dataclasses
 import logging
 import os
 import socket
+import termios
 
 import serial
 
@@ -12,6 +14,8 @@ from converter.lines.serial_port import LineError, configure, open_serial
 from converter.lines.settings import LineSettings
 
 CONNECT_TIMEOUT = 10.0
+# Keep-alives pause while sent data is unacknowledged; the user timeout (in ms) covers that case.
+_TCP_TIMERS = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 60_000}
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +55,10 @@ class Port:
         except OSError as error:
             raise self._gone(error.strerror) from error
         if written < len(data):
+            if isinstance(self._device, serial.Serial):
+                # Closing would otherwise block until these bytes have left, for up to 30 s.
+                with contextlib.suppress(termios.error):
+                    self._device.reset_output_buffer()
             raise LineError(f"{self._settings.port} takes no more data")
         self._echo.sent(data, now)
         if self._echo.setting_is_wrong and not self._echo_reported:
@@ -91,6 +99,6 @@ def tune_socket(connection: socket.socket) -> None:
     connection.setblocking(False)
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-    for name, value in (("TCP_KEEPIDLE", 30), ("TCP_KEEPINTVL", 10), ("TCP_KEEPCNT", 3)):
+    for name, value in _TCP_TIMERS.items():
         if hasattr(socket, name):
             connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
