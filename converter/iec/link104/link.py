@@ -75,7 +75,7 @@ _CONFIRMS = {
 
 
 class Link:
-    """`controlling` is the control centre's end. `observer` hears each frame: whether we sent it, its octets."""
+    """`controlling` is the control centre's end. `observer` hears (whether we sent it, frame)."""
 
     def __init__(
         self,

@@ -19,17 +19,15 @@ ASDUs leave in this order of precedence:
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Protocol
 
 from converter.iec.asdu import Asdu
 from converter.iec.backend import Peer
 from converter.iec.describe import describe
 from converter.iec.settings import Widths
+from converter.iec.store.queue import EventQueue
 from converter.lines.clock import Clock
-
-if TYPE_CHECKING:
-    from converter.iec.store.queue import EventQueue
 
 trace = logging.getLogger("converter.trace.asdu")
 
@@ -74,7 +72,7 @@ class Channel:
         widths: Widths,
         max_asdu: int,
         read_only: bool,
-        queue: "EventQueue",
+        queue: EventQueue,
         application: Application,
         clock: Clock,
     ) -> None:
@@ -159,7 +157,7 @@ class Session:
             return False
         if self._replies or self.channel.announcements or self._queue.waiting:
             return True
-        return any(lane and self._queue.passed(lane[0][0]) for lane in (self._followers, *self._lanes))
+        return self._is_due(self._followers) or any(map(self._is_due, self._lanes))
 
     def take(self) -> bytes | None:
         """The next ASDU to send. Take it only when it can go out at once: data is made at this moment."""
@@ -193,7 +191,9 @@ class Session:
             return
         self.closed = True
         self.channel.session = None
-        for lane in (self._replies, self._followers, *self._lanes):
+        self._replies.clear()
+        self._followers.clear()
+        for lane in self._lanes:
             lane.clear()
         self._queue.rewind()
         self.channel.application.closed(self)
@@ -245,18 +245,21 @@ class Session:
         if not self.closed:
             self._wake()
 
+    def _is_due(self, lane: Sequence[tuple[int, object]]) -> bool:
+        return bool(lane) and self._queue.passed(lane[0][0])
+
     def _take_reply(self) -> Asdu | None:
         if self.channel.announcements:
             return self.channel.announcements.popleft()
         if self._replies:
             return self._replies.popleft()
-        if self._followers and self._queue.passed(self._followers[0][0]):
+        if self._is_due(self._followers):
             return self._followers.popleft()[1]()
         return None
 
     def _take_streamed(self) -> Asdu | None:
         for lane in self._lanes:
-            while lane and self._queue.passed(lane[0][0]):
+            while self._is_due(lane):
                 asdu = next(lane[0][1], None)
                 if asdu is not None:
                     self._event_run = 0

@@ -1,0 +1,130 @@
+"""Checks each ASDU from a control centre, and hands it to the part that executes it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from converter.iec.asdu import FILE_TYPES, Asdu, AsduError, Cause, TypeId
+from converter.iec.backend import Backend
+from converter.iec.elements import SETPOINT_KINDS
+from converter.iec.settings import OutstationSettings, Widths
+from converter.iec.station.channel import FileService, Session
+from converter.iec.station.command import Command, audit_log
+from converter.iec.station.counters import CounterInterrogations
+from converter.iec.station.image import Image
+from converter.iec.station.interrogation import Interrogations
+from converter.iec.station.secrets import Mask
+from converter.iec.station.setpoints import Setpoints
+from converter.iec.station.system import SystemCommands
+
+
+@dataclass(frozen=True, slots=True)
+class _Rule:
+    causes: tuple[Cause, ...] = (Cause.ACTIVATION,)
+    broadcast: bool = False
+    addresses_object: bool = False  # otherwise the object address is 0
+
+
+_CANCELLABLE = (Cause.ACTIVATION, Cause.DEACTIVATION)
+_RULES: dict[int, _Rule] = {
+    **dict.fromkeys(SETPOINT_KINDS, _Rule(_CANCELLABLE, addresses_object=True)),
+    TypeId.INTERROGATION: _Rule(_CANCELLABLE, broadcast=True),
+    TypeId.COUNTER_INTERROGATION: _Rule(broadcast=True),
+    TypeId.READ: _Rule((Cause.REQUEST,), addresses_object=True),
+    TypeId.CLOCK_SYNC: _Rule(broadcast=True),
+    TypeId.TEST: _Rule(),
+    TypeId.RESET: _Rule(broadcast=True),
+    TypeId.TEST_TIMED: _Rule(),
+}
+
+
+class Dispatcher:
+    def __init__(
+        self,
+        settings: OutstationSettings,
+        image: Image,
+        setpoints: Setpoints,
+        system: SystemCommands,
+        backend: Backend,
+    ) -> None:
+        self.common_addresses = image.common_addresses | {address for address, _ in setpoints.by_address}
+        self.files: FileService | None = None
+        self._settings = settings
+        self._image = image
+        self._setpoints = setpoints
+        self._system = system
+        self._backend = backend
+        self._mask = Mask(setpoints.by_address.values())
+        self._handlers: dict[Session, dict[int, Callable[[Command], None]]] = {}
+
+    def mask(self, asdu: bytes, widths: Widths) -> bytes:
+        return self._mask.apply(asdu, widths)
+
+    def opened(self, session: Session) -> None:
+        self._handlers[session] = {
+            **dict.fromkeys(SETPOINT_KINDS, self._setpoints.execute),
+            TypeId.INTERROGATION: Interrogations(self._settings, self._image, self._backend).execute,
+            TypeId.COUNTER_INTERROGATION: CounterInterrogations(self._image, self._backend).execute,
+            TypeId.READ: self._system.read,
+            TypeId.TEST: Command.confirm,
+            TypeId.RESET: self._system.reset,
+            TypeId.TEST_TIMED: Command.confirm,
+        }
+        if self.files:
+            self.files.opened(session)
+
+    def closed(self, session: Session) -> None:
+        del self._handlers[session]
+        self._setpoints.forget(session.peer)
+        self._backend.forget(session.peer)
+        if self.files:
+            self.files.closed(session)
+
+    def receive(self, session: Session, data: bytes) -> None:
+        widths = session.channel.widths
+        try:
+            if len(data) > session.channel.max_asdu:
+                raise AsduError(f"{len(data)} octets are more than the link carries")
+            asdu = Asdu.decode(data, widths)
+            files = self.files if asdu.type_id in FILE_TYPES else None
+            if asdu.type_id not in _RULES and files is None:
+                unknown = Command(session, asdu, int.from_bytes(asdu.body[: widths.ioa], "little"), b"")
+                unknown.refuse("the type is not supported", Cause.UNKNOWN_TYPE)
+                return
+            objects = asdu.objects(widths)
+        except AsduError as error:
+            # Mirroring it would send the peer a malformed ASDU of our own.
+            peer = session.peer
+            audit_log.info("%s (%s): malformed ASDU: dropped: %s", peer.name, peer.channel, error)
+            return
+        command = Command(session, asdu, *objects[0])
+        if files is None:
+            self._execute(command)
+        elif asdu.common_address in self.common_addresses:
+            files.receive(session, asdu)
+        else:
+            command.refuse("no such common address", Cause.UNKNOWN_COMMON_ADDRESS)
+
+    def _execute(self, command: Command) -> None:
+        asdu, rule = command.asdu, _RULES[command.asdu.type_id]
+        broadcast = rule.broadcast and asdu.common_address == command.session.channel.widths.broadcast
+        if asdu.cause not in rule.causes or asdu.negative:
+            cause = f"{'negative ' * asdu.negative}cause {asdu.cause}"
+            command.refuse(f"{cause} does not go with this type", Cause.UNKNOWN_CAUSE)
+        elif not (self.common_addresses if broadcast else asdu.common_address in self.common_addresses):
+            command.refuse("no such common address", Cause.UNKNOWN_COMMON_ADDRESS)
+        elif command.ioa and not rule.addresses_object:
+            command.refuse("the object address must be 0", Cause.UNKNOWN_OBJECT_ADDRESS)
+        elif asdu.count > 1:
+            command.refuse(f"a command has one object, not {asdu.count}")
+        elif broadcast:
+            addresses = sorted(self.common_addresses)
+            self._run([replace(command, asdu=replace(asdu, common_address=each)) for each in addresses])
+        else:
+            self._run([command])
+
+    def _run(self, commands: list[Command]) -> None:
+        if commands[0].asdu.type_id == TypeId.CLOCK_SYNC:
+            self._system.synchronise(commands)
+            return
+        for command in commands:
+            self._handlers[command.session][command.asdu.type_id](command)

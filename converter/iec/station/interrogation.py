@@ -1,0 +1,71 @@
+"""Station and group interrogation (type 100)."""
+
+from collections.abc import Iterator
+
+from converter.iec.asdu import Asdu, Cause
+from converter.iec.backend import Backend
+from converter.iec.elements import UNTIMED_TYPES
+from converter.iec.settings import OutstationSettings
+from converter.iec.station.command import Command
+from converter.iec.station.image import Image
+
+_STATION = 20  # QOI; the groups follow it
+_GROUPS = 16
+
+
+class Interrogations:
+    """Those of one session, which may run one per common address."""
+
+    def __init__(self, settings: OutstationSettings, image: Image, backend: Backend) -> None:
+        self._settings = settings
+        self._image = image
+        self._backend = backend
+        self._running: dict[int, tuple[int, Iterator[Asdu]]] = {}  # qualifier and answers
+
+    def execute(self, command: Command) -> None:
+        qualifier = command.element[0]
+        if not _STATION <= qualifier <= _STATION + _GROUPS:
+            command.refuse(f"qualifier {qualifier} is neither the station nor a group")
+            return
+        group = qualifier - _STATION or None
+        command.detail = f"group {group}" if group else "station"
+        if command.cancels:
+            self._cancel(command, qualifier)
+        elif command.asdu.common_address in self._running:
+            command.refuse("an interrogation is under way")
+        else:
+            self._start(command, qualifier, group)
+
+    def _start(self, command: Command, qualifier: int, group: int | None) -> None:
+        address = command.asdu.common_address
+        answers = self._answers(command, group)
+        entry = self._running[address] = qualifier, answers
+
+        def send() -> None:
+            if self._running.get(address) is entry:
+                command.session.follow_stream(answers)
+
+        command.confirm()
+        if self._settings.interrogation == "fresh":
+            self._backend.refresh(address, group, self._settings.interrogation_timeout, send)
+        else:
+            send()
+
+    def _cancel(self, command: Command, qualifier: int) -> None:
+        running = self._running.get(command.asdu.common_address)
+        if running is None or running[0] != qualifier:
+            command.refuse("no such interrogation is under way")
+            return
+        del self._running[command.asdu.common_address]
+        command.session.withdraw(running[1])
+        command.confirm("cancelled")
+
+    def _answers(self, command: Command, group: int | None) -> Iterator[Asdu]:
+        request, channel = command.asdu, command.session.channel
+        cause = Cause.INTERROGATED + (group or 0)
+        yield from self._image.answers(request, cause, UNTIMED_TYPES, group, channel.widths, channel.max_asdu)
+        del self._running[request.common_address]
+        if self._settings.interrogation == "cached":
+            # Not from inside `take`: the termination is on its way before the devices are troubled.
+            channel.clock.call_soon(lambda: self._backend.reread(request.common_address, group))
+        yield command.termination()

@@ -1,0 +1,67 @@
+"""Read, test, clock synchronisation and reset (types 102 to 105 and 107), and end of initialisation."""
+
+from dataclasses import replace
+
+from converter.iec.asdu import Asdu, Cause, TypeId
+from converter.iec.backend import Backend
+from converter.iec.settings import Widths
+from converter.iec.station.command import Command
+from converter.iec.station.image import Image
+from converter.iec.station.station_time import StationTime
+from converter.iec.timetag import TIME_SIZE, decode_time, describe_time
+
+POWER_ON, _REMOTE_RESET = 0, 2  # COI
+_RESET_PROCESS, _RESET_EVENTS = 1, 2  # QRP
+
+
+def end_of_initialisation(common_address: int, reason: int, widths: Widths) -> Asdu:
+    objects = [(0, bytes((reason,)))]
+    return Asdu.build(TypeId.END_OF_INITIALISATION, Cause.INITIALISED, common_address, objects, widths)
+
+
+class SystemCommands:
+    def __init__(self, image: Image, backend: Backend, time: StationTime) -> None:
+        self._image = image
+        self._backend = backend
+        self._time = time
+
+    def read(self, command: Command) -> None:
+        if not self._image.has(command.asdu.common_address, command.ioa):
+            command.refuse("no such point", Cause.UNKNOWN_OBJECT_ADDRESS)
+            return
+        session = command.session
+        session.follow(lambda: self._image.read(command.asdu, command.ioa, session.channel.widths))
+        command.audit("answered")
+
+    def synchronise(self, commands: list[Command]) -> None:
+        """Takes all of a broadcast together, so that each confirmation has the time before the one change."""
+        tag = commands[0].element
+        time = decode_time(tag, self._time.zone)
+        reason = commands[0].barred()
+        before = self._time.tag()
+        outcome = "confirmed; the station keeps the host's time"
+        if reason is None and time is not None and self._time.follows_centre:
+            outcome = f"confirmed; time tags move by {time - self._time.now():+.3f} s"
+            self._time.synchronise(time)
+        for command in commands:
+            command.detail = describe_time(tag)
+            if reason or time is None:
+                command.refuse(reason or "the time is invalid")
+            else:
+                command.asdu = replace(command.asdu, body=command.asdu.body[:-TIME_SIZE] + before)
+                command.confirm(outcome)
+
+    def reset(self, command: Command) -> None:
+        qualifier = command.element[0]
+        command.detail = f"qualifier {qualifier}"
+        session, address = command.session, command.asdu.common_address
+        if reason := command.barred():
+            command.refuse(reason)
+        elif qualifier == _RESET_EVENTS:
+            command.confirm(f"confirmed; dropped {session.channel.queue.clear()} waiting events")
+        elif qualifier == _RESET_PROCESS:
+            command.confirm("confirmed; reading the devices again")
+            self._backend.reread(address, None)
+            session.reply(end_of_initialisation(address, _REMOTE_RESET, session.channel.widths))
+        else:
+            command.refuse("only the qualifiers 1 and 2 are known")

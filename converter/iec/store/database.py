@@ -1,0 +1,285 @@
+"""The store's SQLite file, and what happens when it fails.
+
+Any failure moves all that can still be read into a database in memory, where the same statements go on
+working. A damaged file is renamed and replaced at once. After any other failure, such as a full disk, the
+file is tried again every RETRY_PAUSE.
+"""
+
+import errno
+import fcntl
+import logging
+import os
+import shutil
+import sqlite3
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from converter.iec.store.records import FORMAT_VERSION, SCHEMA, DamageError, is_intact, note_checksum
+from converter.lines.clock import Alarm, Clock
+
+log = logging.getLogger(__name__)
+
+FILE_NAME = "events.sqlite"
+RETRY_PAUSE = 30.0
+MAX_DAMAGED_FILES = 10
+SPARE_BYTES = 1 << 20  # free beyond our own need before we return, lest the disk be full again at once
+_LOG_BYTES = 4 << 20  # what the write-ahead log shrinks back to
+
+_DISK_ERRNOS = {errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO}
+# The surroundings are at fault, not the file's content.
+_DISK_CODES = {
+    sqlite3.SQLITE_FULL,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_PERM,
+    sqlite3.SQLITE_BUSY,
+    sqlite3.SQLITE_LOCKED,
+}
+# SQLite quotes damaged text in its messages, and Python then fails to decode them.
+_FAILURES = (sqlite3.Error, OSError, UnicodeDecodeError)
+
+Result = TypeVar("Result")
+
+
+class StoreError(Exception):
+    """The store cannot be used, and someone has to mend that before the gateway can start."""
+
+
+class Database:
+    def __init__(self, directory: Path, clock: Clock) -> None:
+        self.in_memory = True
+        self.generation = 0  # rises whenever rows may have been lost
+        self._directory = directory
+        self._path = directory / FILE_NAME
+        self._clock = clock
+        self._retry = Alarm(clock, self._return_to_disk)
+        self._lock: int | None = None
+        self._keep_file = False  # it holds something that we could not read, so it must not be overwritten
+        self._synchronous = "FULL"
+        self._connection = _memory()
+        try:
+            self._open()
+        except StoreError:
+            self._release()
+            raise
+
+    def read(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
+        """Run `work`, and once more if the file fails under it. So it may change only the database."""
+        try:
+            return work(self._connection)
+        except _FAILURES as error:
+            if self.in_memory:
+                raise
+            self._evacuate(error)
+            result = work(self._connection)
+            self._recover(error)
+            return result
+
+    def write(self, work: Callable[[sqlite3.Connection], Result], *, flush: bool) -> Result:
+        """Like `read`, in one transaction. It survives a killed process; with `flush` also a power cut."""
+
+        def transaction(connection: sqlite3.Connection) -> Result:
+            synchronous = "FULL" if flush else "NORMAL"
+            if synchronous != self._synchronous:
+                connection.execute(f"PRAGMA synchronous = {synchronous}")
+                self._synchronous = synchronous
+            with connection:
+                connection.execute("BEGIN")
+                return work(connection)
+
+        return self.read(transaction)
+
+    def close(self) -> None:
+        if self.in_memory:
+            self._return_to_disk()
+        if self.in_memory:
+            log.error("The event store could not be saved to %s; its waiting events are lost", self._path)
+        self._release()
+
+    def _release(self) -> None:
+        self._retry.set(None)
+        self._connection.close()
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+    def _open(self) -> None:
+        try:
+            self._claim_directory()
+            self._keep_file = self._path.exists()
+            self._replace_connection(self._connect())
+            self.in_memory = False
+            self._check_format()
+        except _FAILURES as error:
+            if isinstance(error, OSError) and error.errno not in _DISK_ERRNOS:
+                raise StoreError(f"cannot use state_dir {self._directory}: {error.strerror}") from error
+            self._evacuate(error)
+            self._recover(error)
+
+    def _claim_directory(self) -> None:
+        """The lock is on the directory itself: that needs no free space, and ends with the process."""
+        if self._lock is not None:
+            return
+        self._directory.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(self._directory, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(descriptor)
+            raise StoreError(
+                f"state_dir {self._directory} is in use by another gateway; give each its own"
+            ) from None
+        self._lock = descriptor
+
+    def _connect(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(self._path, isolation_level=None, timeout=1)
+        # An exclusive log needs no shared-memory file, so a backlog can be read on a full disk.
+        connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+        return connection
+
+    def _check_format(self) -> None:
+        connection = self._connection
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT_VERSION:
+            raise StoreError(
+                f"{self._path} has format {version}, but this version of the gateway knows only format "
+                f"{FORMAT_VERSION}; run the newer version, or move the file away and lose its events"
+            )
+        if version == FORMAT_VERSION:
+            (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+            if verdict != "ok":
+                raise DamageError(" ".join(verdict.split()))
+            _configure(connection)
+        elif connection.execute("SELECT 1 FROM sqlite_master").fetchall():
+            raise DamageError("it is a database, but no event store")
+        else:
+            self._keep_file = False
+            _configure(connection)
+            connection.executescript(SCHEMA)
+        self._keep_file = True
+
+    def _evacuate(self, error: Exception) -> None:
+        memory = _memory()
+        if not self.in_memory and _salvage(self._connection, memory):
+            self._keep_file = False
+        if _is_damage(error):
+            log.error("The event store %s is damaged (%s); keeping what can be read", self._path, error)
+            self._keep_file = True
+            with suppress(OSError):  # tried again before the file is next written
+                self._set_aside()
+        self._replace_connection(memory)
+        self.in_memory = True
+        self.generation += 1
+
+    def _recover(self, error: Exception) -> None:
+        if _is_damage(error):
+            self._return_to_disk()
+        if self.in_memory:
+            log.error(
+                "Cannot write the event store %s (%s). Events now wait in memory and will not survive a "
+                "restart. Free or mend the disk; it is tried again every %g s",
+                self._path,
+                error,
+                RETRY_PAUSE,
+            )
+            self._retry.set(self._clock.time() + RETRY_PAUSE)
+
+    def _return_to_disk(self) -> None:
+        disk = None
+        try:
+            self._claim_directory()
+            self._require_space()
+            self._set_aside()
+            disk = self._connect()
+            _configure(disk)
+            self._connection.backup(disk, progress=_refuse_to_wait)
+        except (*_FAILURES, StoreError) as error:
+            if disk is not None:
+                disk.close()
+            self._keep_file |= _is_damage(error)
+            log.warning("The event store is still in memory only: %s", error)
+            self._retry.set(self._clock.time() + RETRY_PAUSE)
+            return
+        self._replace_connection(disk)
+        self.in_memory = False
+        self._keep_file = True
+        log.warning("The event store is on disk again, in %s", self._path)
+
+    def _require_space(self) -> None:
+        query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+        (size,) = self._connection.execute(query).fetchone()
+        if shutil.disk_usage(self._directory).free < 2 * size + SPARE_BYTES:  # the log, then the file
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def _set_aside(self) -> None:
+        if self._keep_file and self._path.exists():
+            suffixes = (
+                path.name.rpartition("-")[2] for path in self._directory.glob(f"{FILE_NAME}.damaged-*")
+            )
+            numbers = sorted(int(suffix) for suffix in suffixes if suffix.isdecimal())
+            target = f"{self._path}.damaged-{max(numbers, default=0) + 1}"
+            with suppress(FileNotFoundError):
+                os.rename(f"{self._path}-wal", f"{target}-wal")
+            os.rename(self._path, target)
+            log.error("The event store was set aside as %s; events in it may be lost", target)
+            for number in numbers[: 1 - MAX_DAMAGED_FILES]:
+                for suffix in ("", "-wal"):
+                    Path(f"{self._path}.damaged-{number}{suffix}").unlink(missing_ok=True)
+        self._keep_file = False
+
+    def _replace_connection(self, connection: sqlite3.Connection) -> None:
+        self._connection.close()
+        self._connection = connection
+        self._synchronous = "FULL"
+
+
+def _memory() -> sqlite3.Connection:
+    connection = sqlite3.connect(":memory:", isolation_level=None)
+    connection.executescript(SCHEMA)
+    return connection
+
+
+def _configure(connection: sqlite3.Connection) -> None:
+    connection.executescript(
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA temp_store = MEMORY;"
+        f"PRAGMA journal_size_limit = {_LOG_BYTES}; PRAGMA cell_size_check = ON"
+    )
+
+
+def _refuse_to_wait(status: int, _remaining: int, _total: int) -> None:
+    """Python would retry a locked file for ever."""
+    if status in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+        raise OSError(errno.EBUSY, "another program holds the file")
+
+
+def _is_damage(error: Exception) -> bool:
+    if isinstance(error, OSError | StoreError):
+        return False
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF not in _DISK_CODES
+
+
+def _salvage(source: sqlite3.Connection, target: sqlite3.Connection) -> bool:
+    """Copy the intact rows, and tell whether that was all of them."""
+    tables: list[tuple[str, str, Callable[[Any], bool]]] = [
+        ("events", "channel DESC, number DESC", lambda row: is_intact(row[1], row[4])),
+        ("notes", "key DESC", lambda row: row[2] == note_checksum(row[0], row[1])),
+    ]
+    complete = True
+    with target:
+        target.execute("BEGIN")
+        for table, backwards, is_good in tables:
+            # Reading stops at a damaged page, so approach that from both ends.
+            for order in ("", f"ORDER BY {backwards}"):
+                try:
+                    rows = source.execute(f"SELECT * FROM {table} {order}")
+                    marks = ", ".join("?" * len(rows.description))
+                    target.executemany(
+                        f"INSERT OR IGNORE INTO {table} VALUES ({marks})", filter(is_good, rows)
+                    )
+                    break
+                except (*_FAILURES, IndexError):
+                    complete = False
+    return complete
