@@ -1,0 +1,54 @@
+"""The balanced station: each end sends requests and answers the other's. No I/O and no clock."""
+
+from converter.iec.link101.conversation import Conversation
+from converter.iec.link101.frames import Frame, Request
+from converter.iec.link101.primary import Primary
+from converter.iec.link101.secondary import Secondary
+from converter.iec.settings import Iec101Settings
+
+
+class BalancedStation:
+    def __init__(self, settings: Iec101Settings, conversation: Conversation, now: float) -> None:
+        self._conversation = conversation
+        self._primary = Primary(settings, conversation, now)
+        self._secondary = Secondary(settings, conversation)
+        self._start_up_time = settings.link_timeout * (settings.link_retries + 1)
+        self._heard_at = now
+
+    @property
+    def deadline(self) -> float | None:
+        return self._primary.deadline
+
+    @property
+    def problem(self) -> str | None:
+        return "waiting for the control centre to answer" if self._primary.reset_at is None else None
+
+    def receive(self, frame: Frame, now: float) -> Frame | None:
+        """Take a frame of the peer's, and give the reply."""
+        self._heard_at = now
+        if not frame.is_request:
+            self._primary.receive(frame, now)
+            return None
+        if frame.function == Request.RESET_LINK:
+            self._follow_reset(now)
+        return self._secondary.answer(frame)
+
+    def advance(self, now: float) -> Frame | None:
+        """Run what is due, and give the request to send."""
+        # Commands can come while our own direction is down; they too must not outlive their sender.
+        if self._primary.reset_at is None and now >= self._heard_at + self._start_up_time:
+            self._conversation.end()
+        return self._primary.advance(now)
+
+    def _follow_reset(self, now: float) -> None:
+        """A peer that resets its direction has probably restarted, and no longer knows our FCB.
+
+        A reset right after ours is only the other half of the start-up. To answer that with a further one
+        would never end with a peer that does the same.
+        """
+        reset_at = self._primary.reset_at
+        if reset_at is not None and now < reset_at + self._start_up_time and not self._conversation.commanded:
+            return
+        self._conversation.end()
+        if not self._primary.is_resetting:
+            self._primary.start_over(now)
