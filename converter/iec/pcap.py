@@ -108,7 +108,7 @@ class Capture:
             self.close()
 
     def _append(self, data: bytes) -> None:
-        """Unbuffered and whole or not at all, so that the file can be read at any time, even after a crash."""
+        """Unbuffered and whole or not at all, so that the file is sound at any time, even after a crash."""
         assert self._file is not None
         written = 0
         try:

@@ -5,6 +5,7 @@ import ssl
 import subprocess
 import time
 from ipaddress import ip_network
+from pathlib import Path
 
 import pytest
 import trustme
@@ -15,7 +16,7 @@ from converter.iec.link104.server import Server
 from converter.iec.pcap import Capture, CaptureError
 from converter.iec.settings import GroupSettings, Iec101Settings, Iec104Settings, TlsSettings, Widths
 from converter.lines.settings import Endpoint
-from tests.iec.link101.bench import INTERROGATE, LINE, SET_CODE, Bench
+from tests.iec.link101.bench import LINE, SET_CODE, Bench
 from tests.iec.station import build_station
 from tests.support.master101 import frame
 from tests.support.peers import require_program
@@ -144,9 +145,9 @@ async def test_tls_traffic_on_any_port_is_decoded_and_masked(capture, path):
 
     def talk():
         with Raw104(listen.port, tls=context) as client:
-            for asdu, type_id in ((SET_CODE, 49), (INTERROGATE, 100)):
-                (client.start() if type_id == 49 else client).send(asdu)
-                client.receive_until(type_id, 10)
+            client.start().send(SET_CODE)
+            client.receive_until(49, 10)
+            client.interrogate(1)
 
     await asyncio.to_thread(talk)
     await server.close()
@@ -197,7 +198,7 @@ def test_a_path_that_cannot_be_a_capture_is_refused_and_left_alone(tmp_path):
     with pytest.raises(CaptureError, match="No such file or directory"):
         Capture(tmp_path / "missing" / "trace.pcap")
     os.mkfifo(tmp_path / "pipe")
-    for path in (tmp_path, tmp_path / "pipe", type(tmp_path)(".")):
+    for path in (tmp_path, tmp_path / "pipe", Path()):
         with pytest.raises(CaptureError, match="not a regular file"):
             Capture(path)
 

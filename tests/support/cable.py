@@ -11,7 +11,7 @@ from converter.lines.pty import Pty
 class Cable:
     """Open the paths `near` and `far` with `parity: none`.
 
-    With `directory` they are links in it, so a new Cable appears under the same names: close one to unplug it.
+    With `directory` they are links in it, so that a new Cable has the same names. Close one to unplug it.
     """
 
     def __init__(self, directory=None):

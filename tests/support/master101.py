@@ -30,7 +30,7 @@ def unframe(data, size=1):
 
 
 class Master101:
-    """No I/O: call `feed` with what arrives and `tick` often. ASDUs go in by `send` and come out in `received`.
+    """No I/O: `feed` it what arrives, and `tick` often. ASDUs go in by `send` and come out in `received`.
 
     A command that got no acknowledgement is never sent anew; it goes to `given_up`, and the link starts over.
     """

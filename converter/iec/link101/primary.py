@@ -1,6 +1,6 @@
 """The half of a balanced station that sends requests.
 
-- It asks for the link's status until the peer answers, resets our direction, and then sends one ASDU at a time.
+- It asks for the status until the peer answers, resets our direction, and then sends one ASDU at a time.
 - An unanswered request is repeated with the same FCB. After `link_retries` repeats it all starts over.
 - While the peer shows DFC, only its status is asked for.
 - An idle link is tested.
@@ -25,7 +25,7 @@ from converter.iec.link101.frames import (
 )
 from converter.iec.settings import Iec101Settings
 
-IDLE_TEST = 15.0
+IDLE_TEST = 10.0
 REPLY_PAUSE = 0.02  # one burst of a USB adapter; the time of a fixed frame is added
 _FIXED_FRAME = 6  # octets at most
 

@@ -122,8 +122,8 @@ def test_the_late_acknowledgement_of_a_repeat_does_not_confirm_the_next_frame(be
 
 def test_an_e5_inside_a_broken_frame_confirms_nothing(bench):
     report(bench, 1)
-    for octet in "68 05 04 68 f3 01 e5 e5 e5 a3 16".split(" "):
-        bench.say(octet)
+    for octet in bytes.fromhex("68 05 04 68 f3 01 e5 e5 e5 a3 16"):
+        bench.say(f"{octet:02x}")
     assert bench.depth == 1
 
 
@@ -187,7 +187,7 @@ def test_no_command_is_taken_before_the_peer_has_reset_its_direction(make_bench)
 
 
 def test_a_restarted_peer_gets_our_reset_and_the_unconfirmed_event(bench):
-    bench.wait(10)
+    bench.wait(5)
     report(bench, 1)
     answer(bench, ACK)
     assert events(report(bench, 2)) == (0x53, [2])
