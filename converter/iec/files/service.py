@@ -8,6 +8,7 @@ session: they are announced again to its next connection.
 import logging
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Protocol
 
 from converter.iec.asdu import Asdu, Cause, TypeId, capacity
@@ -27,7 +28,7 @@ from converter.iec.files.messages import (
 )
 from converter.iec.files.transfer import Receiver, Sender
 from converter.iec.files.waiting import MAX_FILE_AGE, WaitingFile, WaitingFiles
-from converter.iec.station.channel import Channel, Session
+from converter.iec.station.channel import MAX_WAITING_NOTICES, Channel, Session
 from converter.iec.station.outstation import Outstation
 from converter.iec.timetag import encode_time
 from converter.lines.clock import Alarm, Clock
@@ -79,7 +80,7 @@ _Key = tuple[Session, Address, type[Receiver | Sender]]
 
 
 class Files:
-    """Attaches itself to the outstation. Uploads are taken at `inboxes`; files wait there and at `outboxes`."""
+    """Attaches itself to the outstation. Uploads go to `inboxes`; files wait there and at `outboxes`."""
 
     def __init__(
         self,
@@ -110,9 +111,9 @@ class Files:
     # For the outstation.
 
     def opened(self, session: Session) -> None:
-        files = self._files(session.channel).all()
-        if files:
-            session.stream(_announcement(file, session.channel) for file in files)
+        files = sorted(self._files(session.channel).all(), key=lambda file: not file.asked_for)
+        for file in files[:MAX_WAITING_NOTICES]:
+            session.follow(partial(_announcement, file, session.channel))
 
     def closed(self, session: Session) -> None:
         for transfer in [transfer for transfer in self._transfers.values() if transfer.session is session]:
@@ -131,7 +132,7 @@ class Files:
                 transfer.side.failure = "the control centre refused a step"
                 self._release(transfer)
         elif asdu.cause == Cause.REQUEST:
-            session.stream(self._directory(session, asdu, address))
+            self._list_files(session, asdu, address)
         elif asdu.count != 1 or not self._step(session, asdu, address, name, message):
             session.reply(asdu.mirror(asdu.cause, negative=True))
 
@@ -235,8 +236,7 @@ class Files:
         self._files(channel).add(file)
         channel.notify(_announcement(file, channel))
 
-    def _directory(self, session: Session, call: Asdu, address: Address) -> Iterator[Asdu]:
-        """Made when its turn has come, so that a flood of calls holds no lists."""
+    def _list_files(self, session: Session, call: Asdu, address: Address) -> None:
         channel = session.channel
         files = [
             file
@@ -245,14 +245,14 @@ class Files:
             and address.ioa in (file.address.ioa, _WHOLE_STATION)
         ]
         if not files:
-            yield call.mirror(call.cause, negative=True)
+            session.reply(call.mirror(call.cause, negative=True))
         active = {transfer.file for transfer in self._transfers.values()}
         entries = [Entry(len(file.data), file.time, file is files[-1], file in active) for file in files]
         objects = [(f.address.ioa, encode_message(e)[1]) for f, e in zip(files, entries, strict=True)]
         room = capacity(TypeId.DIRECTORY, channel.widths, channel.max_asdu)
         for at in range(0, len(objects), room):
             part = Asdu.build(TypeId.DIRECTORY, call.cause, 0, objects[at : at + room], channel.widths)
-            yield call.answer(part.type_id, part.cause, part.body, part.count)
+            session.reply(call.answer(part.type_id, part.cause, part.body, part.count))
 
 
 def _upload(transfer: _Transfer, data: bytes) -> Upload:
