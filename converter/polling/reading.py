@@ -40,4 +40,5 @@ class Reply(Enum):
 class Answer:
     reply: Reply
     readings: Readings = field(default_factory=dict)
-    detail: str = ""  # for the log
+    detail: str = ""  # why there is none, for the log
+    identity: str = ""  # where a device names itself in each answer

@@ -36,7 +36,8 @@ class Waiters:
     def release(self, waiter: Waiter) -> None:
         if waiter in self._waiters:
             self._waiters.remove(waiter)
-            waiter.done(dict.fromkeys(waiter.remaining, MISSING) | waiter.readings)
+            unanswered, waiter.remaining = waiter.remaining, set()
+            waiter.done(dict.fromkeys(unanswered, MISSING) | waiter.readings)
 
     def release_all(self) -> None:
         for waiter in tuple(self._waiters):

@@ -1,0 +1,148 @@
+"""One station, built from its sheet."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine
+from pathlib import Path
+from typing import Any
+
+from converter.dsfg.bus.process import RivalMasterError
+from converter.dsfg.exchange import Exchange
+from converter.dsfg.remote.dial_in import DialInServer
+from converter.gateway.buses import OpenBus, open_bus, own_elements
+from converter.gateway.logs import audit_file
+from converter.iec.link101.driver import Driver
+from converter.iec.link104.server import ListenError, Server
+from converter.iec.pcap import Capture, CaptureError
+from converter.iec.station.outstation import Outstation
+from converter.iec.store.store import EventStore, StoreError
+from converter.mapping.station import StationMapping
+from converter.mapping.tunnel import Tunnel
+from converter.sheet.settings import DialIn, Sheet
+
+log = logging.getLogger(__name__)
+
+
+class GatewayError(RuntimeError):
+    """The gateway cannot start or go on. The text is for the user."""
+
+
+class Gateway:
+    """Use `async with running(sheet) as gateway: await gateway.wait()`."""
+
+    def __init__(self, sheet: Sheet, store: EventStore, capture: Capture | None) -> None:
+        loop = asyncio.get_running_loop()
+        self.sheet = sheet
+        self.started = loop.time()
+        self.buses: dict[str, OpenBus] = {
+            name: open_bus(bus, [d.address for d in sheet.devices if d.bus == name], sheet.timezone)
+            for name, bus in sheet.buses.items()
+        }
+        self.mapping = StationMapping(sheet, {name: bus.carrier for name, bus in self.buses.items()}, loop)
+        self.outstation = Outstation(
+            sheet.outstation,
+            sheet.timezone,
+            self.mapping.points,
+            self.mapping.setpoints,
+            self.mapping,
+            store,
+            loop,
+            time.time,
+        )
+        self.iec104: Server | None = None
+        self.iec101: Driver | None = None
+        if sheet.iec104 is not None:
+            self.iec104 = Server(sheet.iec104, self.outstation, capture.tap104 if capture else None)
+        if sheet.iec101 is not None:
+            self.iec101 = Driver(
+                sheet.iec101, self.outstation, capture.tap101(sheet.iec101) if capture else None
+            )
+        carriers = [(device, self.buses[device.bus].carrier) for device in sheet.devices]
+        Tunnel(self.outstation, loop, [(device, bus) for device, bus in carriers if isinstance(bus, Exchange)])
+        self._ended: asyncio.Future[None] = loop.create_future()
+
+    def stop(self, error: BaseException | None = None) -> None:
+        """Make `wait` return, or raise `error`."""
+        if self._ended.done():
+            return
+        if error is None:
+            self._ended.set_result(None)
+        else:
+            self._ended.set_exception(error)
+
+    async def wait(self) -> None:
+        """Raises GatewayError."""
+        try:
+            await asyncio.shield(self._ended)
+        except RivalMasterError as error:
+            raise GatewayError(str(error)) from error
+
+    async def _start(self, cleanup: contextlib.AsyncExitStack) -> None:
+        """Listeners come first: a gateway that cannot serve must not appear on a bus."""
+        self.mapping.start(self.outstation)
+        if self.iec104 is not None:
+            await self.iec104.start()
+            cleanup.push_async_callback(self.iec104.close)
+        for bus in self.buses.values():
+            if bus.settings.dial_in is not None and isinstance(bus.carrier, Exchange):
+                await self._start_dial_in(bus, bus.carrier, bus.settings.dial_in, cleanup)
+        if self.iec101 is not None:
+            self.iec101.start()
+            cleanup.push_async_callback(self.iec101.close)
+        for bus in self.buses.values():
+            cleanup.push_async_callback(_cancel, self._supervise(bus.run))
+
+    async def _start_dial_in(
+        self, bus: OpenBus, exchange: Exchange, settings: DialIn, cleanup: contextlib.AsyncExitStack
+    ) -> None:
+        server = DialInServer(
+            exchange,
+            settings.listen,
+            settings.allow,
+            settings.id,
+            settings.password.reveal(),
+            settings.allow_writes,
+            settings.idle_timeout,
+            own_elements=lambda: own_elements(bus.settings, self.sheet.timezone),
+        )
+        try:
+            await server.start()
+        except OSError as error:
+            raise GatewayError(f"cannot listen for dial-in on {settings.listen}: {error.strerror}") from error
+        cleanup.push_async_callback(server.close)
+
+    def _supervise(self, run: Callable[[], Coroutine[Any, Any, None]]) -> asyncio.Task[None]:
+        task = asyncio.create_task(run())
+        task.add_done_callback(lambda _: None if task.cancelled() else self.stop(task.exception()))
+        return task
+
+    def _on_fault(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        """After a fault in a callback a point might stand still yet look good. Better to end and be restarted."""
+        loop.default_exception_handler(context)
+        if "handle" in context:
+            self.stop(GatewayError("stopping after an internal fault; please report the lines above"))
+
+
+async def _cancel(task: asyncio.Task[None]) -> None:
+    task.cancel()
+    await asyncio.gather(task, return_exceptions=True)
+
+
+@contextlib.asynccontextmanager
+async def running(sheet: Sheet, pcap: Path | None = None) -> AsyncIterator[Gateway]:
+    """Raises GatewayError when the station cannot start."""
+    loop = asyncio.get_running_loop()
+    async with contextlib.AsyncExitStack() as cleanup:
+        try:
+            store = cleanup.enter_context(contextlib.closing(EventStore(sheet.state_dir, loop)))
+            cleanup.enter_context(audit_file(sheet.state_dir))
+            capture = cleanup.enter_context(contextlib.closing(Capture(pcap))) if pcap else None
+            gateway = Gateway(sheet, store, capture)
+            cleanup.callback(loop.set_exception_handler, loop.get_exception_handler())
+            loop.set_exception_handler(gateway._on_fault)
+            await gateway._start(cleanup)
+        except (StoreError, CaptureError, ListenError) as error:
+            raise GatewayError(str(error)) from error
+        yield gateway

@@ -1,0 +1,124 @@
+"""Where log lines go. Nothing here may hold up the gateway, and no text from outside can forge a line."""
+
+import contextlib
+import logging
+import logging.handlers
+import queue
+import re
+import sys
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+TRACE_LAYERS = ("bus", "dsfg", "meter", "iec104", "iec101", "asdu")
+AUDIT = "converter.audit"
+TRACE = "converter.trace"
+
+MAX_LINE = 2000
+MAX_UNWRITTEN = 10_000  # lines that wait for a slow terminal or journal
+MAX_ALIKE_PER_MINUTE = 120
+AUDIT_FILE_SIZE = 2 << 20
+AUDIT_FILES = 10
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """One line of bounded length, with control characters spelled out."""
+    cut = text if len(text) <= MAX_LINE else f"{text[:MAX_LINE]}..."
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], cut)
+
+
+class _Formatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        moment = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(record.created))
+        is_labelled = record.name.startswith((TRACE, AUDIT))
+        label = record.name.rpartition(".")[2] if is_labelled else record.levelname.lower()
+        return f"{moment}.{int(record.msecs):03d}Z {label}: {printable(record.message)}"
+
+
+class RepeatLimit(logging.Filter):
+    """Lets so many lines of one kind pass each minute. Traces and the audit log are whole."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._minute = 0
+        self._counts: dict[tuple[str, int], int] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name.startswith((TRACE, AUDIT)):
+            return True
+        minute = int(record.created // 60)
+        if minute != self._minute:
+            self._minute, self._counts = minute, {}
+        kind = (record.pathname, record.lineno)
+        count = self._counts[kind] = self._counts.get(kind, 0) + 1
+        if count == MAX_ALIKE_PER_MINUTE:
+            record.msg = f"{record.msg} (more lines like this are left out for the rest of the minute)"
+        return count <= MAX_ALIKE_PER_MINUTE
+
+
+class _Stderr(logging.Handler):
+    """Writes from a thread, and drops lines rather than wait for a reader that has stopped."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._lines: queue.Queue[str | None] = queue.Queue(MAX_UNWRITTEN)
+        self._dropped = 0
+        self._stream = open(sys.stderr.fileno(), "wb", buffering=0, closefd=False)  # noqa: SIM115
+        self._thread = threading.Thread(target=self._write, daemon=True)
+        self._thread.start()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        notice = f"({self._dropped} log lines were dropped)\n" if self._dropped else ""
+        try:
+            self._lines.put_nowait(f"{notice}{self.format(record)}\n")
+            self._dropped = 0
+        except queue.Full:
+            self._dropped += 1
+
+    def close(self) -> None:
+        with contextlib.suppress(queue.Full):
+            self._lines.put_nowait(None)
+        self._thread.join(1)
+        super().close()
+
+    def _write(self) -> None:
+        while (line := self._lines.get()) is not None:
+            with contextlib.suppress(OSError):
+                self._stream.write(line.encode(errors="replace"))
+
+
+def log_to_stderr(level: int = logging.INFO, trace: Iterable[str] = ()) -> None:
+    """For the life of the process. `trace` names the layers whose traffic is shown."""
+    layers = {f"{TRACE}.{layer}" for layer in trace}
+    handler = _Stderr()
+    handler.setFormatter(_Formatter())
+    # The status page may switch a layer on for itself.
+    handler.addFilter(lambda record: record.levelno >= level or record.name in layers)
+    handler.addFilter(RepeatLimit())
+    logging.getLogger().addHandler(handler)
+    logging.getLogger("converter").setLevel(logging.INFO)
+    for layer in layers:
+        logging.getLogger(layer).setLevel(logging.DEBUG)
+
+
+class _AuditFile(logging.handlers.RotatingFileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        logging.getLogger(__name__).error("Cannot write to %s: %s", self.baseFilename, sys.exception())
+
+
+@contextlib.contextmanager
+def audit_file(directory: Path) -> Iterator[None]:
+    handler = _AuditFile(directory / "audit.log", "a", AUDIT_FILE_SIZE, AUDIT_FILES - 1, "utf-8", delay=True)
+    handler.setFormatter(_Formatter())
+    logger = logging.getLogger(AUDIT)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        with contextlib.suppress(OSError):
+            handler.close()
