@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
+from struct import Struct
 
 from converter.iec.settings import Widths
 
 MAX_OBJECTS = 127
+_START = Struct("BBBB")  # type, count, cause, originator
 _SEQUENCE = 0x80  # SQ
 _TEST = 0x80  # T
 _NEGATIVE = 0x40  # P/N
@@ -161,9 +163,9 @@ class Asdu:
 
     def encode(self, widths: Widths) -> bytes:
         cause = self.cause | self.negative * _NEGATIVE | self.test * _TEST
-        start = bytes((self.type_id, self.count | self.sequence * _SEQUENCE, cause, self.originator))
-        address = self.common_address.to_bytes(widths.common_address, "little")
-        return start[: 2 + widths.cause] + address + self.body
+        count = self.count | self.sequence * _SEQUENCE
+        start = _START.pack(self.type_id, count, cause, self.originator)[: 2 + widths.cause]
+        return start + self.common_address.to_bytes(widths.common_address, "little") + self.body
 
     def objects(self, widths: Widths) -> list[tuple[int, bytes]]:
         """The (object address, element) pairs. Raises AsduError unless type, count and length agree."""

@@ -22,7 +22,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol
 
-from converter.iec.asdu import Asdu
+from converter.iec.asdu import Asdu, Cause, TypeId
 from converter.iec.backend import Peer
 from converter.iec.describe import describe
 from converter.iec.settings import Widths
@@ -34,6 +34,7 @@ trace = logging.getLogger("converter.trace.asdu")
 MAX_WAITING_REPLIES = 4096  # per session; from here on it is congested
 MAX_WAITING_NOTICES = 256  # `Channel.notify` refuses while this many replies wait
 EVENT_RUN = 4
+_LAST_CAUSE, _LAST_TYPE = Cause.TERMINATION, TypeId.LAST_SECTION  # of a stream
 
 
 class FileService(Protocol):
@@ -129,7 +130,7 @@ class Session:
         self._files: deque[tuple[int, Iterator[Asdu]]] = deque()
         self._lanes = [self._interrogations, self._files]
         self._event_run = 0
-        self._unacknowledged: deque[bool] = deque()  # per ASDU taken: whether it holds events
+        self._unacknowledged: deque[Asdu | None] = deque()  # None stands for an ASDU of events
 
     # For the link.
 
@@ -152,7 +153,7 @@ class Session:
         return True
 
     def waiting(self) -> bool:
-        """Whether there is something to take. Cheap; `take` may still find that a stream has just ended."""
+        """Whether there is something to take. Cheap; `take` may still find that a stream was broken off."""
         if self.closed:
             return False
         if self._replies or self.channel.announcements or self._queue.waiting:
@@ -166,13 +167,13 @@ class Session:
         asdu = self._take_reply()
         if asdu is None and (self._event_run >= EVENT_RUN or not self._queue.waiting):
             asdu = self._take_streamed()
-        is_event = asdu is None
+        origin = asdu
         if asdu is None:
             asdu = self._queue.take(self.channel.widths, self.channel.max_asdu)
             if asdu is None:
                 return None
             self._event_run += 1
-        self._unacknowledged.append(is_event)
+        self._unacknowledged.append(origin)
         data = asdu.encode(self.channel.widths)
         self._trace("to", data)
         return data
@@ -182,11 +183,15 @@ class Session:
         if self.closed:
             return
         for _ in range(count):
-            if self._unacknowledged.popleft():
+            if self._unacknowledged.popleft() is None:
                 self._queue.acknowledge()
 
-    def close(self) -> None:
-        """Unacknowledged events will come first in the next session. Replies and selections are dropped."""
+    def close(self, *, announce_again: bool = False) -> None:
+        """Unacknowledged events will come first in the next session. Replies and selections are dropped.
+
+        `announce_again` also repeats an unacknowledged end of initialisation. That suits 101, which
+        acknowledges each frame at once; on 104 one that has long arrived may still be unacknowledged.
+        """
         if self.closed:
             return
         self.closed = True
@@ -195,6 +200,10 @@ class Session:
         self._followers.clear()
         for lane in self._lanes:
             lane.clear()
+        if announce_again:
+            for asdu in reversed(self._unacknowledged):
+                if asdu is not None and asdu.type_id == TypeId.END_OF_INITIALISATION:
+                    self.channel.announcements.appendleft(asdu)
         self._queue.rewind()
         self.channel.application.closed(self)
 
@@ -210,7 +219,7 @@ class Session:
         """Send these after earlier streams, sharing the link with events.
 
         This is the back-pressure: each ASDU is drawn only when the link has room for it, so a generator
-        sees how far it has come, and may stop early.
+        sees how far it has come, and may stop early. A termination or a type 123 ends the stream.
         """
         if not self.closed:
             self._files.append((0, iter(asdus)))
@@ -263,6 +272,8 @@ class Session:
                 asdu = next(lane[0][1], None)
                 if asdu is not None:
                     self._event_run = 0
+                    if asdu.cause == _LAST_CAUSE or asdu.type_id == _LAST_TYPE:
+                        lane.popleft()  # now, so that `waiting` tells the truth beside this ASDU
                     if lane is self._lanes[0]:
                         self._lanes.reverse()
                     return asdu

@@ -12,7 +12,7 @@ import os
 import shutil
 import sqlite3
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -149,11 +149,14 @@ class Database:
                 f"{FORMAT_VERSION}; run the newer version, or move the file away and lose its events"
             )
         if version == FORMAT_VERSION:
-            (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+            (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
             if verdict != "ok":
                 raise DamageError(" ".join(verdict.split()))
+            with closing(_memory()) as model:
+                if _tables(connection) != _tables(model):
+                    raise DamageError("its tables are not those of an event store")
             _configure(connection)
-        elif connection.execute("SELECT 1 FROM sqlite_master").fetchall():
+        elif _tables(connection):
             raise DamageError("it is a database, but no event store")
         else:
             self._keep_file = False
@@ -240,6 +243,10 @@ def _memory() -> sqlite3.Connection:
     connection = sqlite3.connect(":memory:", isolation_level=None)
     connection.executescript(SCHEMA)
     return connection
+
+
+def _tables(connection: sqlite3.Connection) -> list[tuple[str]]:
+    return connection.execute("SELECT sql FROM sqlite_master ORDER BY name").fetchall()
 
 
 def _configure(connection: sqlite3.Connection) -> None:

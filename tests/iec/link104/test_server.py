@@ -1,0 +1,257 @@
+"""Real sockets. The blocking client runs in a thread beside the server's loop."""
+
+import os
+import socket
+import ssl
+import struct
+from asyncio import to_thread
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import pytest
+import trustme
+from cryptography.hazmat.primitives import serialization
+
+from converter.iec.link104 import server as server_module
+from converter.iec.link104.server import READ_SIZE, WRITE_BUFFER, ListenError
+from converter.iec.points import Quality
+from converter.iec.settings import TlsSettings
+from tests.iec.link104.serving import group, serve
+from tests.iec.station import ALARM, floats
+from tests.support.raw104 import STARTDT_ACT, STARTDT_CON, TESTFR_ACT, TESTFR_CON, Raw104, i_frame
+from tests.support.waiting import until
+
+PING = bytes.fromhex("68 01 06 00 01 00 00 00 00 aa 55")
+
+
+def answers(client):
+    client.write(TESTFR_ACT)
+    while client.frame() != TESTFR_CON:
+        pass
+    return True
+
+
+def frames_until_closed(port, **options):
+    try:
+        with Raw104(port, **options) as client:
+            client.write(STARTDT_ACT)
+            return client.rest()
+    except (ConnectionError, ssl.SSLError):
+        return []
+
+
+def interrogate(port, **options):
+    with Raw104(port, **options).start() as client:
+        return client.interrogate(1)
+
+
+async def test_an_interrogation_of_10000_points_is_complete(tmp_path):
+    async with serve(tmp_path, station={"points": floats(10_000), "interrogation": "cached"}) as served:
+        asdus = await to_thread(interrogate, served.port)
+    addresses = [asdu[at : at + 3] for asdu in asdus if asdu[0] == 13 for at in range(6, len(asdu), 8)]
+    assert addresses == [ioa.to_bytes(3, "little") for ioa in range(100, 10_100)]
+
+
+async def test_70000_frames_pass_the_wrap_in_both_directions(tmp_path):
+    def converse(port):
+        with Raw104(port, w=None).start() as client:
+            client.receive(), client.receive()
+            for first in range(0, 70_000, 500):
+                pings = [PING[:-2] + struct.pack("<H", n % 65536) for n in range(first, first + 500)]
+                client.write(
+                    b"".join(i_frame((first + n) % 32768, client.received, p) for n, p in enumerate(pings))
+                )
+                assert [client.receive()[-2:] for _ in pings] == [ping[-2:] for ping in pings]
+            return client.received
+
+    async with serve(tmp_path, k=600) as served:
+        assert await to_thread(converse, served.port) == 70_002 % 32768
+
+
+async def test_an_unlisted_address_gets_nothing(tmp_path, caplog):
+    async with serve(tmp_path) as served:
+        assert await to_thread(frames_until_closed, served.port, source="127.0.0.2") == []
+    assert "127.0.0.2" in caplog.text
+
+
+async def test_each_group_has_its_queue_and_its_rights(tmp_path):
+    def visit(port):
+        with Raw104(port, "127.0.0.2").start() as viewer, Raw104(port).start() as operator:
+            causes = []
+            for client in (viewer, operator):
+                client.receive_until(30, 3)
+                client.send("31 01 06 00 01 00 15 00 00 01 00 00")
+                causes.append(client.receive()[2])
+            return causes
+
+    groups = (group("view", "127.0.0.2", read_only=True), group("operate", "127.0.0.0/24"))
+    async with serve(tmp_path, groups=groups) as served:
+        served.outstation.report(ALARM, 1, Quality.GOOD)
+        assert await to_thread(visit, served.port) == [0x47, 0x07]
+        assert len(served.backend.writes) == 1
+
+
+async def test_200_rounds_of_connect_and_drop_leave_nothing_behind(tmp_path):
+    def churn(port):
+        for number in range(200):
+            with Raw104(port) as client, suppress(ConnectionError):
+                if number % 2:
+                    client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+                if number % 3:
+                    client.write(STARTDT_ACT[: number % 3 * 3])
+                if number % 3 == 2:
+                    client.frame()
+
+    async with serve(tmp_path) as served:
+        descriptors = len(os.listdir("/proc/self/fd"))
+        await to_thread(churn, served.port)
+        await until(
+            lambda: not served.server.connections() and len(os.listdir("/proc/self/fd")) <= descriptors
+        )
+        assert served.outstation.channels[0].session is None
+        assert (await to_thread(interrogate, served.port))[-1][2] == 10
+
+
+async def test_a_full_server_refuses_until_an_idle_connection_can_make_way(tmp_path, monkeypatch):
+    monkeypatch.setattr(server_module, "IDLE_GRACE", 1000)
+    async with serve(tmp_path, max_connections=3) as served:
+        with ExitStack() as stack:
+            active, standby, silent = (stack.enter_context(Raw104(served.port)) for _ in range(3))
+            await to_thread(lambda: active.start() and answers(standby))
+            await until(lambda: len(served.server.connections()) == 3)
+            assert [(c.channel, c.state) for c in served.server.connections()] == [
+                ("iec104/default", state) for state in ("started", "stopped", "stopped")
+            ]
+            assert await to_thread(frames_until_closed, served.port) == []
+            monkeypatch.setattr(server_module, "IDLE_GRACE", 0)
+            newcomer = stack.enter_context(Raw104(served.port))
+            assert await to_thread(silent.rest) == []
+            assert await to_thread(lambda: all(map(answers, (active, standby, newcomer))))
+
+
+@pytest.fixture
+def pki(tmp_path):
+    authority = trustme.CA()
+    issued = authority.issue_cert("127.0.0.1")
+    settings = TlsSettings(tmp_path / "station.pem", tmp_path / "station.key", tmp_path / "ca.pem")
+    issued.cert_chain_pems[0].write_to_path(settings.certificate)
+    issued.private_key_pem.write_to_path(settings.key)
+    authority.cert_pem.write_to_path(settings.client_ca)
+    return authority, settings
+
+
+def client_context(authority, identity):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    authority.configure_trust(context)
+    if identity:
+        identity.configure_cert(context)
+    return context
+
+
+@pytest.mark.parametrize("secure", [False, True])
+async def test_a_flooding_peer_that_never_reads_costs_bounded_memory_and_delays_no_other(
+    tmp_path, pki, secure
+):
+    def flood(client):
+        client.socket.settimeout(0.5)
+        with pytest.raises(TimeoutError):  # the station has stopped reading
+            for _ in range(100_000):
+                client.write(TESTFR_ACT * 1000)
+
+    authority, settings = pki
+    tls = client_context(authority, authority.issue_cert("centre.test")) if secure else None
+    async with serve(tmp_path, tls=settings if secure else None, t3=100) as served:
+        with await to_thread(Raw104, served.port, tls=tls) as flooder:
+            await until(served.server.connections)
+            transport = served.server._connections[0]._wire
+            for sock in (flooder.socket, transport.get_extra_info("socket")):
+                for option in (socket.SO_SNDBUF, socket.SO_RCVBUF):
+                    sock.setsockopt(socket.SOL_SOCKET, option, 65536)
+            await to_thread(flood, flooder)
+            assert transport.get_write_buffer_size() <= WRITE_BUFFER + 2 * READ_SIZE
+            assert (await to_thread(interrogate, served.port, tls=tls))[-1][2] == 10
+
+
+async def test_tls_serves_only_listed_clients_with_a_valid_certificate(tmp_path, pki, caplog):
+    authority, settings = pki
+    good = client_context(authority, authority.issue_cert("centre.test"))
+    expired = authority.issue_cert("centre.test", not_after=datetime(2020, 1, 1, tzinfo=UTC))
+    async with serve(tmp_path, tls=settings) as served:
+        for identity in (None, trustme.CA().issue_cert("centre.test"), expired):
+            assert (
+                await to_thread(frames_until_closed, served.port, tls=client_context(authority, identity))
+                == []
+            )
+        assert await to_thread(frames_until_closed, served.port, tls=good, source="127.0.0.2") == []
+        assert STARTDT_CON not in await to_thread(frames_until_closed, served.port)
+        assert (await to_thread(interrogate, served.port, tls=good))[-1][2] == 10
+        await until(lambda: not served.server.connections())
+    assert "certificate has expired" in caplog.text
+    assert "did not return a certificate" in caplog.text
+    assert not [record for record in caplog.records if record.name == "asyncio"]
+
+
+async def test_stalled_handshakes_are_bounded_and_take_no_slot(tmp_path, pki):
+    authority, settings = pki
+    good = client_context(authority, authority.issue_cert("centre.test"))
+    async with serve(tmp_path, tls=settings, max_connections=1) as served:
+        with ExitStack() as stack:
+            stalled = [stack.enter_context(Raw104(served.port)) for _ in range(server_module.MAX_HANDSHAKES)]
+            assert (await to_thread(interrogate, served.port, tls=good))[-1][2] == 10
+            assert await to_thread(stalled[0].rest) == []
+
+
+async def test_a_handshake_times_out(tmp_path, pki, monkeypatch, caplog):
+    monkeypatch.setattr(server_module, "HANDSHAKE_TIMEOUT", 0.05)
+    async with serve(tmp_path, tls=pki[1]) as served:
+        with Raw104(served.port) as client:
+            assert await to_thread(client.rest) == []
+        await until(lambda: "handshake" in caplog.text)
+
+
+async def test_unusable_tls_files_are_named(tmp_path, pki):
+    authority, good = pki
+    rubbish, other, locked = tmp_path / "rubbish", tmp_path / "other.key", tmp_path / "locked.key"
+    rubbish.write_text("hello")
+    authority.issue_cert("other.test").private_key_pem.write_to_path(other)
+    key = serialization.load_pem_private_key(good.key.read_bytes(), None)
+    encryption = serialization.BestAvailableEncryption(b"password")
+    locked.write_bytes(
+        key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, encryption)
+    )
+    for change, complaint in [
+        ({"key": tmp_path / "absent"}, "cannot read the TLS key .*absent: No such file"),
+        ({"certificate": rubbish}, "rubbish.*must be PEM"),
+        ({"key": other}, "does not belong to the certificate"),
+        ({"key": locked}, "protected by a password"),
+        ({"client_ca": rubbish}, "rubbish holds no certificate"),
+    ]:
+        with pytest.raises(ListenError, match=complaint):
+            async with serve(tmp_path, tls=replace(good, **change)):
+                pass
+
+
+async def test_a_busy_port_is_named(tmp_path):
+    async with serve(tmp_path / "first") as first:
+        with pytest.raises(ListenError, match=f"127.0.0.1:{first.port}: Address already in use; another"):
+            async with serve(tmp_path / "second", port=first.port):
+                pass
+
+
+async def test_the_tap_hears_both_directions_masked(tmp_path):
+    def give_code(port):
+        with Raw104(port).start() as client:
+            client.send("31 01 06 00 01 00 18 00 00 67 12 00")
+            return client.socket.getsockname(), client.receive_until(49, 10)[-1]
+
+    heard = []
+    async with serve(tmp_path, host="localhost", tap=lambda *entry: heard.append(entry)) as served:
+        address, termination = await to_thread(give_code, served.port)
+    assert termination.endswith(b"\x67\x12\x00")
+    assert heard[:2] == [
+        (("127.0.0.1", served.port), address, *x) for x in [(False, STARTDT_ACT), (True, STARTDT_CON)]
+    ]
+    assert [(sent, frame[-3:]) for _, _, sent, frame in heard if frame[6:7] == b"\x31"] == [
+        (sent, bytes(3)) for sent in (False, True, True)
+    ]
