@@ -1,0 +1,78 @@
+"""What can be made to go wrong. Each switch may be set at any time, from any thread."""
+
+import math
+from dataclasses import dataclass, fields
+
+from converter.dsfg.telegram import is_element_address
+
+_OFF = "off"
+
+
+@dataclass(slots=True)
+class DeviceFaults:
+    dead: bool = False  # replies to nothing, not even to polls
+    silent: bool = False  # takes telegrams, but neither obeys nor answers them
+    busy: bool = False  # declines calls with NAK
+    overloaded: bool = False  # refuses every request with ":"
+    late: float = 0.0  # seconds by which answers are held back
+    own_tids: bool = False  # numbers its answers itself
+    refuse: frozenset[str] = frozenset()  # a request with one of these elements gets "#"
+    omit: frozenset[str] = frozenset()  # these are missing from answers
+    refuse_writes: bool = False  # with "!"
+    ignore_writes: bool = False  # answers with the old value
+    incomplete: int = 0  # the most elements in one answer; the rest must be asked for again
+    wrong_crc: bool = False
+    status: int = 0  # of every measured value
+
+
+@dataclass(slots=True)
+class LineFaults:
+    noise: float = 0.0  # the share of characters that are damaged, in both directions
+    loss: float = 0.0  # the share that is lost
+    echo: bool = False  # the other end hears its own bytes
+    byte_at_a_time: bool = False
+
+
+class FaultError(ValueError):
+    """A fault that does not exist, or a value that does not suit it."""
+
+
+def fault_names(faults: DeviceFaults | LineFaults) -> list[str]:
+    return [field.name.replace("_", "-") for field in fields(faults)]
+
+
+def switch_fault(faults: DeviceFaults | LineFaults, text: str, also: tuple[str, ...] = ()) -> None:
+    """Obey `dead`, `late=2.5`, `refuse=bba,bbb` or `dead=off`. An error offers the names in `also` too."""
+    name, _, value = (part.strip() for part in text.lower().partition("="))
+    attribute = name.replace("-", "_")
+    if attribute.replace("_", "-") not in fault_names(faults):
+        raise FaultError(
+            f"there is no fault {name!r}; choose from {', '.join([*fault_names(faults), *also])}"
+        )
+    default = getattr(type(faults)(), attribute)
+    highest = 1 if isinstance(faults, LineFaults) else 9999
+    setattr(faults, attribute, default if value == _OFF else _read_value(name, value, default, highest))
+
+
+def is_on(name: str, value: str) -> bool:
+    if value.lower() not in ("", "on", _OFF):
+        raise FaultError(f"{name} takes no value; write {name} or {name}={_OFF}")
+    return value.lower() != _OFF
+
+
+def _read_value(name: str, value: str, default: object, highest: int) -> object:
+    if isinstance(default, bool):
+        return is_on(name, value)
+    if isinstance(default, frozenset):
+        addresses = frozenset(address.strip() for address in value.split(","))
+        if not all(map(is_element_address, addresses)):
+            raise FaultError(f"{name} needs element addresses, as in {name}=bba,bbb")
+        return addresses
+    whole = isinstance(default, int)
+    try:
+        number = int(value) if whole else float(value)
+    except ValueError:
+        number = math.nan
+    if not 0 <= number <= highest:
+        raise FaultError(f"{name} needs a {'whole ' * whole}number from 0 to {highest}, as in {name}=1")
+    return number
