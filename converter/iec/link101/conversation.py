@@ -27,7 +27,7 @@ class Conversation:
         session, self._session = self._session, None
         self.unconfirmed = self.commanded = False
         if session is not None:
-            session.close()
+            session.close(announce_again=True)
 
     @property
     def waiting(self) -> bool:

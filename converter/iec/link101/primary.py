@@ -6,9 +6,9 @@
 - An idle link is tested.
 
 An acknowledgement does not say which frame it is for, so a surplus one would confirm a frame that may never
-have arrived. Two things keep it from doing so. After each reply we pause, which lets a doubled reply pass.
-After a repeat, which may be acknowledged twice, or a reply out of turn, we ask for the status: that answer
-looks different, and comes behind all older ones.
+have arrived. Two things keep it from doing so. After each reply we pause for as long as a double of either
+frame would take on the line. After a repeat, which may be acknowledged twice, or a reply out of turn, we ask
+for the status: that answer looks different, and comes behind all older ones.
 """
 
 from converter.iec.link101.conversation import Conversation
@@ -26,7 +26,7 @@ from converter.iec.link101.frames import (
 from converter.iec.settings import Iec101Settings
 
 IDLE_TEST = 10.0
-REPLY_PAUSE = 0.02  # one burst of a USB adapter; the time of a fixed frame is added
+REPLY_PAUSE = 0.02  # one burst of a USB adapter; the time of both frames is added
 _FIXED_FRAME = 6  # octets at most
 
 
@@ -38,6 +38,7 @@ class Primary:
         self._test = Request.TEST_LINK
         self._count = False  # FCB of the last counted request
         self._asked: Frame | None = None  # awaits its reply
+        self._asked_at = now
         self._repeats = 0
         self._refused: Frame | None = None  # goes again when the peer has room
         self._refusals = 0
@@ -66,11 +67,11 @@ class Primary:
         elif asked.function == Request.STATUS:
             if reply.function == Reply.STATUS:
                 self._needs_status = False
-                self._answered(reply, now)
+                self._answered(asked, reply, now)
         elif reply.function == Reply.ACK:
             self._acknowledged(asked, now)
             self._needs_status = self._repeats > 0
-            self._answered(reply, now)
+            self._answered(asked, reply, now)
         elif reply.function == Reply.NACK and asked.count is not None:
             self._refused, self._refusals, self._needs_status = asked, self._refusals + 1, True
             self._asked, self._due = None, now + self._settings.link_timeout
@@ -92,13 +93,16 @@ class Primary:
         else:
             self._repeats += 1
         if self._asked is not None:
-            self._idle_until, self._due = None, now + self._patience(self._asked)
+            self._idle_until, self._asked_at = None, now
+            # The reply may have to wait behind the longest frame that the peer can send.
+            self._due = (
+                now + self._settings.link_timeout + self._wire_time(self._asked, MAX_FRAME + 2 * _FIXED_FRAME)
+            )
         return self._asked
 
-    def _patience(self, request: Frame) -> float:
-        # The reply may have to wait behind the longest frame that the peer can send.
-        octets = len(request.encode(self._settings.link_address_size)) + MAX_FRAME + 2 * _FIXED_FRAME
-        return self._settings.link_timeout + octets * self._settings.line.character_time
+    def _wire_time(self, request: Frame, more_octets: int) -> float:
+        octets = len(request.encode(self._settings.link_address_size)) + more_octets
+        return octets * self._settings.line.character_time
 
     def _acknowledged(self, request: Frame, now: float) -> None:
         self._refusals = 0
@@ -107,9 +111,10 @@ class Primary:
         elif request.function == Request.USER_DATA:
             self._conversation.confirm()
 
-    def _answered(self, reply: Frame, now: float) -> None:
+    def _answered(self, request: Frame, reply: Frame, now: float) -> None:
         self._asked = None
-        self._due = now + REPLY_PAUSE + _FIXED_FRAME * self._settings.line.character_time
+        # A quick reply proves that the line is faster than its `baud`, as a network is.
+        self._due = now + REPLY_PAUSE + min(self._wire_time(request, _FIXED_FRAME), now - self._asked_at)
         # A reset may be what a busy peer is waiting for.
         if reply.control & BUSY and self.reset_at is not None:
             self._needs_status = True

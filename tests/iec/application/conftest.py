@@ -4,14 +4,19 @@ Every test here runs once per entry of LINKS. To add a link, subclass Centre. AS
 the default field widths, so a link under test uses those, and 249 octets as its largest ASDU.
 """
 
+import math
+
 import pytest
 
 from converter.iec.asdu import Asdu
+from converter.iec.link101.link import Link as Link101
 from converter.iec.link104.connection import Connection, Group
 from converter.iec.link104.frames import MAX_ASDU
 from converter.iec.link104.link import Link, Parameters, Received
-from converter.iec.settings import Widths
+from converter.iec.settings import Iec101Settings, Widths
+from converter.lines.settings import LineSettings
 from tests.iec.station import build_station
+from tests.support.master101 import frame, unframe
 
 
 class Centre:
@@ -38,6 +43,9 @@ class Centre:
         The link takes at most one ASDU ahead of those fetched, and the virtual time stands still.
         """
         raise NotImplementedError
+
+    def settle(self):
+        """Make sure that an end of initialisation just fetched will not come again after `disconnect`."""
 
     def send(self, text):
         self.transmit(bytes.fromhex(text))
@@ -100,7 +108,81 @@ class Centre104(Centre):
         self._link = None
 
 
-LINKS = {"104": Centre104}
+class Centre101(Centre):
+    """A line without delay, so that the link runs while the virtual time stands still."""
+
+    def __init__(self, outstation, clock, name, read_only):
+        super().__init__(outstation, clock, name, read_only)
+        line = LineSettings(f"centre of {self.channel.name}", baud=math.inf)
+        self._heard = []
+        settings = Iec101Settings(line, self.MODE, link_timeout=1e9)
+        self._link = Link101(settings, self.channel, lambda data: self._heard.append(unframe(data)))
+
+    def connect(self):
+        self._heard.clear()
+        self._count = 0
+        self._link.opened()
+        self._request(0x40)
+
+    def disconnect(self):
+        self._link.closed("the test says so")
+
+    def transmit(self, asdu):
+        assert self._counted(0x53, asdu)[0] & 0x0F == 0
+
+    def _say(self, control, asdu=b""):
+        self._link.received(frame(0x80 * (self.MODE == "balanced") | control, asdu))
+        self.clock.advance()
+
+    def _request(self, control, asdu=b""):
+        self._say(control, asdu)
+        (reply,) = [heard for heard in self._heard if not heard[0] & 0x40]
+        self._heard.remove(reply)
+        return reply
+
+    def _counted(self, control, asdu=b""):
+        self._count ^= 0x20
+        return self._request(control | self._count, asdu)
+
+
+class Unbalanced101(Centre101):
+    MODE = "unbalanced"
+
+    def settle(self):
+        self._counted(0x59)  # the next FCB, on a request that fetches nothing
+
+    def fetch(self):
+        self.clock.advance()
+        demand = self._request(0x49)[0] & 0x20
+        asdu = self._counted(0x5A)[1]
+        assert bool(demand) == bool(asdu), "ACD is set exactly while data waits"
+        return asdu or None
+
+
+class Balanced101(Centre101):
+    MODE = "balanced"
+
+    def connect(self):
+        super().connect()
+        self._owed = False
+        for request, reply in ((0x49, 0x0B), (0x40, 0x00)):
+            assert set(self._heard) == {(request, b"")}
+            self._heard.clear()
+            self._say(reply)
+
+    def settle(self):
+        if self._owed:
+            self._owed = False
+            self._say(0x00)
+
+    def fetch(self):
+        self.clock.advance()
+        self.settle()
+        self._owed = bool(self._heard)
+        return self._heard.pop()[1] if self._heard else None
+
+
+LINKS = {"104": Centre104, "101 unbalanced": Unbalanced101, "101 balanced": Balanced101}
 
 
 class Site:
@@ -130,6 +212,7 @@ class Site:
         announced = len(centre.channel.announcements)
         centre.connect()
         assert [asdu.type_id for asdu in centre.decoded(announced)] == [70] * announced
+        centre.settle()
         return centre
 
     def stop(self):
@@ -141,7 +224,10 @@ class Site:
 
 
 @pytest.fixture(params=LINKS)
-def site(request, tmp_path, clock):
+def site(request, tmp_path, clock, monkeypatch):
+    monkeypatch.setattr("converter.iec.link101.primary.REPLY_PAUSE", 0)
+    monkeypatch.setattr("converter.iec.link101.primary.IDLE_TEST", 1e9)
+    monkeypatch.setattr("converter.iec.link101.unbalanced.MAX_SILENCE", 1e9)
     site = Site(LINKS[request.param], tmp_path, clock)
     yield site
     site.stop()

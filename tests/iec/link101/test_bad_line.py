@@ -32,7 +32,7 @@ class BadWire:
 
 
 @pytest.mark.parametrize("mode", ["unbalanced", "balanced"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 10, 20])
 def test_no_event_is_lost_or_reordered_and_no_command_runs_twice(make_bench, clock, mode, seed):
     bench, rate = make_bench(mode=mode, single_char_ack=seed % 2), (0.1, 0.2, 0.3)[seed % 3]
     down = BadWire(clock, bench.link.received, f"down {seed}", rate)

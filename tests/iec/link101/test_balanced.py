@@ -9,7 +9,7 @@ from tests.support.master101 import unframe
 OUR_STATUS_REQUEST, OUR_RESET, OUR_ACK = "10 49 01 4a 16", "10 40 01 41 16", "10 00 01 01 16"
 STATUS, BUSY_STATUS, RESET = "10 8b 01 8c 16", "10 9b 01 9c 16", "10 c0 01 c1 16"
 ACK, BUSY_ACK, NACK = "10 80 01 81 16", "10 90 01 91 16", "10 81 01 82 16"
-PAUSE = 0.03
+PAUSE = 0.06
 TIMEOUT = 1.4  # link_timeout, and both frames on the wire at 9600 baud
 
 
@@ -106,6 +106,14 @@ def test_a_doubled_acknowledgement_does_not_confirm_the_next_frame(bench):
     assert bench.say(ACK) + bench.wait(0.016) == ""
     assert answer(bench, ACK) == OUR_STATUS_REQUEST
     assert events(answer(bench, STATUS)) == (0x53, [2])
+    assert bench.depth == 1
+
+
+def test_the_second_acknowledgement_of_a_frame_that_the_line_doubled_confirms_nothing(bench):
+    bench.report(*range(20))
+    assert events(bench.wait(0.3)) == (0x73, list(range(19)))
+    assert bench.say(ACK) + bench.wait(0.3) == ""
+    assert answer(bench, ACK) == OUR_STATUS_REQUEST
     assert bench.depth == 1
 
 

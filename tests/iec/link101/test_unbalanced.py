@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from converter.iec.link101.link import HINT_AFTER
 from converter.iec.link101.unbalanced import MAX_SILENCE
 from converter.iec.station import channel
+from converter.iec.station.system import end_of_initialisation
 from tests.iec.link101.bench import EXECUTE, INTERROGATE, SELECT, SET_7, temperatures
 from tests.iec.station import SET_TEMPERATURE
 from tests.support.master101 import frame
@@ -156,6 +157,15 @@ def test_a_reset_or_a_lost_port_puts_unconfirmed_events_back_in_front(bench, los
         assert bench.tell(0x5A) == ""
     assert bench.tell(0x50 if loss == "reset with FCV" else 0x40) == ACK_WITH_DEMAND
     assert poll(bench, 0x7A) == [1, 2]
+
+
+def test_end_of_initialisation_comes_again_after_a_reset_only_until_it_is_confirmed(bench):
+    bench.channel.announcements.append(end_of_initialisation(1, 0, bench.settings.widths))
+    for _ in range(2):
+        assert bench.say(RESET) == ACK_WITH_DEMAND
+        assert bench.ask(0x7A)[1].hex(" ") == "46 01 04 00 01 00 00 00 00 00"
+    assert bench.tell(0x5A) == NO_DATA
+    assert bench.say(RESET) == ACK
 
 
 def test_a_reset_drops_the_select_and_its_confirmation(bench):
