@@ -116,7 +116,7 @@ def capacity(type_id: int, widths: Widths, max_asdu: int) -> int:
     return min(MAX_OBJECTS, (max_asdu - header_size(widths)) // (widths.ioa + ELEMENT_SIZES[type_id]))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # never changed; `frozen` would triple the cost of making one
 class Asdu:
     """The objects stay as octets in `body`, so that an ASDU of any type can be mirrored."""
 

@@ -30,13 +30,6 @@ class Files:
 
 
 @pytest.fixture
-def station(tmp_path, clock):
-    station = build_station(tmp_path, clock)
-    yield station
-    station.close()
-
-
-@pytest.fixture
 def channel(station):
     channel = station.outstation.add_channel("main", Widths(), 249)
     channel.announcements.clear()

@@ -262,7 +262,7 @@ class Session:
             return self.channel.announcements.popleft()
         if self._replies:
             return self._replies.popleft()
-        if self._is_due(self._followers):
+        if self._followers and self._is_due(self._followers):
             return self._followers.popleft()[1]()
         return None
 

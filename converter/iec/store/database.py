@@ -71,7 +71,8 @@ class Database:
         try:
             return work(self._connection)
         except _FAILURES as error:
-            if self.in_memory:
+            # A closed store is our own fault, and no reason to set a good file aside.
+            if self.in_memory or self._lock is None:
                 raise
             self._evacuate(error)
             result = work(self._connection)

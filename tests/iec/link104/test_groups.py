@@ -7,7 +7,7 @@ from converter.iec.link104.frames import cut_frame
 from converter.iec.link104.link import Parameters
 from converter.iec.points import Quality
 from converter.iec.settings import Widths
-from tests.iec.station import FLOW, build_station
+from tests.iec.station import FLOW
 from tests.support.raw104 import (
     STARTDT_ACT,
     STARTDT_CON,
@@ -36,13 +36,6 @@ class Client:
     def heard(self):
         data, self.writes = bytearray(b"".join(self.writes)), []
         return list(iter(lambda: cut_frame(data), None))
-
-
-@pytest.fixture
-def station(tmp_path, clock):
-    station = build_station(tmp_path, clock)
-    yield station
-    station.close()
 
 
 @pytest.fixture

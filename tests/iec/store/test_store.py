@@ -383,6 +383,14 @@ def test_the_store_stays_in_memory_while_little_space_is_free(directory, monkeyp
         assert bench.drain() == list(range(500))
 
 
+def test_using_a_closed_store_leaves_its_file_alone(directory):
+    with Bench(directory) as bench:
+        bench.add([1])
+    with pytest.raises(sqlite3.ProgrammingError):
+        bench.take()
+    assert set(files(directory)) == {FILE_NAME}
+
+
 def test_two_queues_cannot_share_a_name(directory):
     with Bench(directory) as bench, pytest.raises(ValueError, match="already"):
         bench.store.open_queue("main", 1, UTC)
