@@ -60,7 +60,9 @@ class Gateway:
                 sheet.iec101, self.outstation, capture.tap101(sheet.iec101) if capture else None
             )
         carriers = [(device, self.buses[device.bus].carrier) for device in sheet.devices]
-        Tunnel(self.outstation, loop, [(device, bus) for device, bus in carriers if isinstance(bus, Exchange)])
+        Tunnel(
+            self.outstation, loop, [(device, bus) for device, bus in carriers if isinstance(bus, Exchange)]
+        )
         self._ended: asyncio.Future[None] = loop.create_future()
 
     def stop(self, error: BaseException | None = None) -> None:
@@ -106,6 +108,7 @@ class Gateway:
             settings.allow_writes,
             settings.idle_timeout,
             own_elements=lambda: own_elements(bus.settings, self.sheet.timezone),
+            telegram_timeout=bus.settings.timing.telegram,
         )
         try:
             await server.start()
@@ -119,7 +122,7 @@ class Gateway:
         return task
 
     def _on_fault(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-        """After a fault in a callback a point might stand still yet look good. Better to end and be restarted."""
+        """After a fault in a callback a point might stand still yet look good, so end and be restarted."""
         loop.default_exception_handler(context)
         if "handle" in context:
             self.stop(GatewayError("stopping after an internal fault; please report the lines above"))

@@ -45,8 +45,8 @@ class DevicePoints:
     def take(self, readings: Readings, now: float) -> None:
         revision = [element for element in self._revision.elements if element in readings]
         first = [o for e in revision for o in self._by_element[e] if isinstance(o, IndicationOutput)]
-        for output in first:
-            output.take(readings, now)
+        for indication in first:
+            indication.take(readings, now)
         for element in readings:
             for output in self._by_element.get(element, ()):
                 if output not in first:

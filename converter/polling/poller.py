@@ -186,7 +186,8 @@ class Poller:
             self.state, self._suspect = State.DOUBTFUL, None if query.is_probe else query
             self._packer.follow_ups.appendleft(self._probe(self._profile.nameplate[:1], 0))
             self._not_before = self._asked + RETRY_PAUSE
-            self._finish(query, dict.fromkeys(query.addresses, reading), now, fresh=True)
+            if not query.is_probe:
+                self._finish(query, dict.fromkeys(query.addresses, reading), now, fresh=True)
         elif self.state is State.SILENT and query.is_probe and self._plan:
             return  # it may still answer for its points, which come next
         else:

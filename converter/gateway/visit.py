@@ -1,0 +1,97 @@
+"""A short stay on a bus, for commands that read once and leave."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+
+from converter.dsfg.bus.process import RivalMasterError
+from converter.dsfg.exchange import Exchange, Observer
+from converter.dsfg.transport import LinkState
+from converter.gateway.buses import OpenBus, open_bus
+from converter.meters.line import MeterLine
+from converter.meters.readout import MeterFailure, Readout
+from converter.sheet.settings import Bus
+
+GENERAL_POLL_WAIT = 3900.0  # a master must find a new station within the hour
+DEAD_BUS_WAIT = 8.0  # when nobody polls at all
+_ROUNDS_AS_INSTANCE = 2
+_ROUNDS_AS_MASTER = 12  # its general polling is spread over ten
+_LOOK = 0.05
+
+
+class VisitError(Exception):
+    """The bus cannot be used. The text is for the user."""
+
+
+class Visit(Observer):
+    """`tell` hears why we are still waiting. `wait` is how long; None decides by what is heard."""
+
+    def __init__(self, bus: Bus, wait: float | None, tell: Callable[[str], None]) -> None:
+        self.was_interrupted = False  # we were on the bus, and lost it at some time
+        self._settings = bus
+        self._wait = wait
+        self._tell = tell
+        self._problem = ""
+        self._was_up = False
+
+    async def run(self, stations: Sequence[str], work: Callable[[], Awaitable[None]]) -> None:
+        """Do the work while the bus is open. Raises VisitError, and whatever the work does."""
+        self._bus: OpenBus = open_bus(self._settings, stations)
+        if isinstance(self._bus.carrier, Exchange):
+            self._bus.carrier.observers.append(self)
+        tasks = [asyncio.ensure_future(work()), asyncio.ensure_future(self._bus.run())]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        except RivalMasterError:
+            raise VisitError("this bus already has a master, so do not be one") from None
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def join(self, wanted: str | None = None) -> Exchange:
+        """Wait until we can ask the wanted station, or else until all that are there have been heard."""
+        exchange, monitor = self._bus.carrier, self._bus.monitor
+        assert isinstance(exchange, Exchange)
+        loop = asyncio.get_running_loop()
+        start = loop.time()
+        while not exchange.link.up:
+            if loop.time() - start >= self._patience():
+                raise VisitError(self._problem or "gave up waiting to be polled or logged in")
+            await asyncio.sleep(_LOOK)
+        if monitor is not None:
+            rounds = _ROUNDS_AS_MASTER if self._settings.role == "master" else _ROUNDS_AS_INSTANCE
+            enough = monitor.counters.own_polls + rounds
+            while exchange.link.up and wanted not in exchange.present and monitor.counters.own_polls < enough:  # noqa: ASYNC110
+                await asyncio.sleep(_LOOK)
+        if not exchange.link.up:
+            raise VisitError(exchange.link.problem)
+        return exchange
+
+    async def read_meter(self, address: str) -> Readout:
+        line = self._bus.carrier
+        assert isinstance(line, MeterLine)
+        results: asyncio.Queue[Readout | MeterFailure] = asyncio.Queue()
+        for _ in range(self._settings.retries + 1):
+            line.read(address, results.put_nowait)
+            if isinstance(result := await results.get(), Readout):
+                return result
+        raise VisitError(result.reason)
+
+    def link_changed(self, state: LinkState) -> None:
+        self.was_interrupted |= self._was_up and not state.up
+        self._was_up |= state.up
+        self._problem = state.problem
+        if state.problem and not self._was_up and self._patience():
+            self._tell(f"Waiting: {state.problem}")
+
+    def _patience(self) -> float:
+        monitor = self._bus.monitor
+        if self._wait is not None:
+            return self._wait
+        if monitor is None:
+            # A login ends in bounded time. Trying a wrong password again could lock us out.
+            return 0.0 if self._problem else GENERAL_POLL_WAIT
+        if monitor.counters.polls or not self._problem:
+            return GENERAL_POLL_WAIT
+        return DEAD_BUS_WAIT + 2 * self._settings.timing.block

@@ -1,0 +1,59 @@
+"""A c104 client that remembers what it has received."""
+
+from typing import NamedTuple
+
+import c104
+
+from tests.support.waiting import wait_for
+
+
+class Seen(NamedTuple):
+    ioa: int
+    type: c104.Type
+    cause: c104.Cot
+    value: object
+    quality: int
+
+
+class Scada:
+    def __init__(self, port, common_address=1):
+        self.seen = []
+        self.common_address = common_address
+        self.client = c104.Client(tick_rate_ms=50, command_timeout_ms=20_000)
+        self.connection = self.client.add_connection("127.0.0.1", port, c104.Init.NONE)
+        self.station = self.connection.add_station(common_address)
+
+        # c104 checks the callbacks' annotations.
+        def on_new_point(
+            client: c104.Client, station: c104.Station, io_address: int, point_type: c104.Type
+        ) -> None:
+            station.add_point(io_address, point_type).on_receive(on_receive)
+
+        def on_receive(
+            point: c104.Point, previous_info: c104.Information, message: c104.IncomingMessage
+        ) -> c104.ResponseState:
+            info = message.info
+            value = info.value if isinstance(info.value, bool | int | float) else float(info.value)
+            self.seen.append(Seen(point.io_address, message.type, message.cot, value, info.quality.value))
+            return c104.ResponseState.NONE
+
+        self.client.on_new_point(on_new_point)
+
+    def __enter__(self):
+        self.client.start()
+        wait_for(lambda: self.connection.state == c104.ConnectionState.OPEN)
+        return self
+
+    def __exit__(self, *_):
+        self.client.stop()
+
+    def latest(self):
+        """By object address: value and quality."""
+        return {seen.ioa: (seen.value, seen.quality) for seen in list(self.seen)}
+
+    def wait_for(self, expected):
+        """Until the latest value and quality of these object addresses are as given."""
+        try:
+            wait_for(lambda: expected.items() <= self.latest().items())
+        except AssertionError:
+            assert {ioa: self.latest().get(ioa) for ioa in expected} == expected
