@@ -56,6 +56,10 @@ def command(
                incomplete=ELEMENTS, wrong-crc, status=2,
                alarm, notice, revision, attention=M, pin.bba=12.5
       BUS:     noise=0.001, loss=0.001, echo, byte-at-a-time
+      DSFG-B:  dead, silent, late=SECONDS, bad-checksum, cut, endless,
+               wrong-password, no-short-replies, level=0
+      METER:   dead, late=SECONDS, bad-checksum, cut, endless, mode-a,
+               pin.1.8.0=12.5; their bus takes dead and late=SECONDS
     """
     try:
         sheet = check_file(sheet_path).require()

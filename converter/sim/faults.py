@@ -33,15 +33,43 @@ class LineFaults:
     byte_at_a_time: bool = False
 
 
+@dataclass(slots=True)
+class ModemFaults:
+    dead: bool = False  # hangs up on everyone; a meter stays silent
+    late: float = 0.0  # seconds by which what it says is held back
+
+
+@dataclass(slots=True)
+class PeerFaults(ModemFaults):
+    bad_checksum: bool = False
+    cut: bool = False  # hangs up in the middle of each answer
+    endless: bool = False
+
+
+@dataclass(slots=True)
+class MeterFaults(PeerFaults):
+    mode_a: bool = False
+
+
+@dataclass(slots=True)
+class RemoteFaults(PeerFaults):
+    silent: bool = False  # keeps the connection, but neither hears nor speaks
+    wrong_password: bool = False
+    no_short_replies: bool = False
+    level: int = 2  # from the next login on
+
+
 class FaultError(ValueError):
     """A fault that does not exist, or a value that does not suit it."""
 
 
-def fault_names(faults: DeviceFaults | LineFaults) -> list[str]:
+def fault_names(faults: DeviceFaults | LineFaults | ModemFaults) -> list[str]:
     return [field.name.replace("_", "-") for field in fields(faults)]
 
 
-def switch_fault(faults: DeviceFaults | LineFaults, text: str, also: tuple[str, ...] = ()) -> None:
+def switch_fault(
+    faults: DeviceFaults | LineFaults | ModemFaults, text: str, also: tuple[str, ...] = ()
+) -> None:
     """Obey `dead`, `late=2.5`, `refuse=bba,bbb` or `dead=off`. An error offers the names in `also` too."""
     name, _, value = (part.strip() for part in text.lower().partition("="))
     attribute = name.replace("-", "_")

@@ -102,12 +102,12 @@ def _add_measurements(device: Device, entry: settings.Device) -> None:
     for index, measurement in enumerate(entry.measurements):
         wave = signals.setdefault(measurement.element, Wave(40, 60, period=120 + index % 90, phase=index))
         if isinstance(wave, Wave):
-            signals[measurement.element] = _fit(wave, measurement)
+            signals[measurement.element] = fit_wave(wave, measurement)
     if device.memory.measured_at is None and any(each.attention is not None for each in entry.measurements):
         models.announce_values_every(device, models.ANALYSIS_INTERVAL)
 
 
-def _fit(wave: Wave, measurement: settings.Measurement) -> Wave:
+def fit_wave(wave: Wave, measurement: settings.Measurement) -> Wave:
     """Keep it within the scale, or else within what the IEC type holds."""
     low, high = _UNSCALED.get(measurement.type.value, _ANY)
     if measurement.scale:

@@ -13,7 +13,11 @@ from converter.lines.settings import TCP_PREFIX, Endpoint
 from converter.sheet import settings
 from converter.sim.device import Device
 from converter.sim.ends import End, PtyEnd, SerialEnd, TcpEnd
+from converter.sim.meter import build_meter
+from converter.sim.meter_line import SimulatedMeters
 from converter.sim.outfit import build_device
+from converter.sim.remote import SimulatedRemote
+from converter.sim.remote_line import ModemEnd
 from converter.sim.runner import SimulatedBus
 
 
@@ -88,8 +92,26 @@ def _class_a(bus: settings.Bus, entries: Sequence[settings.Device], options: Opt
     return simulation
 
 
+def _remote_end(bus: settings.Bus, options: Options) -> End:
+    end = choose_end(bus, options)
+    return ModemEnd(bus.line.endpoint) if bus.line.endpoint and isinstance(end, TcpEnd) else end
+
+
+def _class_b(bus: settings.Bus, entries: Sequence[settings.Device], options: Options) -> Simulation:
+    devices = [build_device(entry) for entry in entries]
+    password = bus.password.reveal() if bus.password else ""
+    software_parity = bus.line.framing == "8N1"
+    return SimulatedRemote(devices, _remote_end(bus, options), password, bus.timing.telegram, software_parity)
+
+
+def _meters(bus: settings.Bus, entries: Sequence[settings.Device], options: Options) -> Simulation:
+    return SimulatedMeters([build_meter(entry) for entry in entries], _remote_end(bus, options))
+
+
 _BUILDERS: dict[str, Callable[[settings.Bus, Sequence[settings.Device], Options], Simulation]] = {
     "dsfg-a": _class_a,
+    "dsfg-b": _class_b,
+    "iec62056-21": _meters,
 }
 
 

@@ -4,6 +4,7 @@ from converter.dsfg.telegram import ATTENTION_KINDS, is_element_address
 from converter.dsfg.values import MAX_TEXT
 from converter.sim.device import ALARM, NOTICE, REVISION, Device
 from converter.sim.faults import FaultError, fault_names, is_on, switch_fault
+from converter.sim.remote_switches import switch_remote
 from converter.sim.runner import SimulatedBus
 from converter.sim.station import SimulatedStation
 
@@ -13,6 +14,8 @@ _PIN = "pin."
 
 def apply_switch(station: SimulatedStation, text: str) -> None:
     """Raises FaultError."""
+    if switch_remote(station.buses, text):
+        return
     head, equals, value = text.partition("=")
     target, colon, name = (part.strip() for part in head.rpartition(":"))
     if not colon:

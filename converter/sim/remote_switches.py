@@ -1,0 +1,41 @@
+"""Staging the simulated DFÜ, modem and meters in words: `remote:level=0`, `Meter 1:bad-checksum`."""
+
+import re
+from collections.abc import Mapping
+
+from converter.meters.obis import parse_obis
+from converter.sim.faults import FaultError, switch_fault
+from converter.sim.meter import Meter
+from converter.sim.meter_line import SimulatedMeters
+from converter.sim.remote import SimulatedRemote
+
+_PIN = "pin."
+_VALUE = re.compile(r"[ -'*-~]{0,48}")
+
+
+def switch_remote(buses: Mapping[str, object], text: str) -> bool:
+    """Whether the text names one of these. Raises FaultError."""
+    for name, bus in buses.items():
+        if isinstance(bus, SimulatedRemote | SimulatedMeters) and (fault := _after(name, text)):
+            switch_fault(bus.faults, fault)
+            return True
+        for meter in bus.meters if isinstance(bus, SimulatedMeters) else ():
+            if fault := _after(meter.name, text) or _after(meter.address, text):
+                _switch_meter(meter, fault)
+                return True
+    return False
+
+
+def _after(target: str, text: str) -> str:
+    match = re.fullmatch(rf"\s*{re.escape(target)}\s*:(.*)", text, re.IGNORECASE)
+    return match[1].strip() if match else ""
+
+
+def _switch_meter(meter: Meter, fault: str) -> None:
+    if not fault.lower().startswith(_PIN):
+        switch_fault(meter.faults, fault, also=(f"{_PIN}CODE",))
+        return
+    code, _, value = (part.strip() for part in fault[len(_PIN) :].partition("="))
+    if parse_obis(code) is None or not _VALUE.fullmatch(value):
+        raise FaultError("pin needs an OBIS code and a short value without brackets, as in pin.1.8.0=12.5")
+    meter.pin(code, None if value.lower() == "off" else value)
