@@ -1,0 +1,115 @@
+"""From fields that passed all checks to settings. What is absent takes the default of its dataclass."""
+
+from ipaddress import ip_network
+from typing import Any
+
+from converter.dsfg.characters import MASTER
+from converter.dsfg.timing import BAUD_RATES, Timing
+from converter.iec.settings import (
+    DEFAULT_GROUP,
+    GroupSettings,
+    Iec101Settings,
+    Iec104Settings,
+    OutstationSettings,
+    TlsSettings,
+    Widths,
+)
+from converter.lines.settings import TCP_PREFIX, Framing, LineSettings
+from converter.sheet import settings
+from converter.sheet.fields import Fields
+from converter.sheet.settings import Bus, Device, DialIn, Nameplate, Online, Scale, Sheet, Tunnel, Web
+from converter.sheet.surroundings import Surroundings
+
+_LOOPBACK = (ip_network("127.0.0.0/8"), ip_network("::1"))
+_LINE_KEYS = ("port", "baud", "parity", "rs485", "echo")
+_WIDTH_KEYS = ("cot_size", "common_address_size", "ioa_size")
+_ENTRIES = {
+    "indications": settings.Indication,
+    "measurements": settings.Measurement,
+    "totals": settings.Total,
+    "events": settings.Event,
+    "setpoints": settings.SetpointEntry,
+}
+
+
+def build(top: Fields, surroundings: Surroundings) -> Sheet:
+    return Sheet(
+        name=top["name"] or "",
+        timezone=top["timezone"],
+        state_dir=surroundings.path(top["state_dir"]),
+        buses={name: _bus(name, bus, top, surroundings) for name, bus in top["buses"].items()},
+        devices=tuple(_device(device, top) for device in top["devices"]),
+        iec104=top["iec104"] and _iec104(top["iec104"], surroundings),
+        iec101=top["iec101"] and _iec101(top["iec101"], surroundings),
+        outstation=OutstationSettings(**_values(top["outstation"])),
+        web=top["web"] and Web(**top["web"].values),
+    )
+
+
+def bus_name(device: Fields, top: Fields) -> str | None:
+    """The device's bus as `buses` spells it."""
+    names = list(top["buses"] or ())
+    if device.lacks("bus"):
+        return names[0] if len(names) == 1 else None
+    return next((name for name in names if name.lower() == (device["bus"] or "").lower()), None)
+
+
+def _values(fields: Fields | None, *without: str) -> dict[str, Any]:
+    return {name: value for name, value in fields.values.items() if name not in without} if fields else {}
+
+
+def _line(fields: Fields, framing: Framing, surroundings: Surroundings) -> LineSettings:
+    port = fields["port"] if fields["port"].startswith(TCP_PREFIX) else str(surroundings.path(fields["port"]))
+    return LineSettings(port, fields["baud"], framing, fields["rs485"], fields["echo"])
+
+
+def _bus(name: str, bus: Fields, top: Fields, surroundings: Surroundings) -> Bus:
+    values = _values(bus, *_LINE_KEYS, "timers")
+    parity = bus["parity"] or ("port" if bus["port"].startswith(TCP_PREFIX) else "software")
+    if bus["role"] == "master":
+        values.setdefault("address", MASTER)
+    plate = _values(bus["nameplate"])
+    if moment := plate.get("commissioned"):
+        zone = top["timezone"]
+        plate["commissioned"] = moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone)
+    values["nameplate"] = Nameplate(**plate)
+    if dial_in := bus["dial_in"]:
+        values["dial_in"] = DialIn(**{"allow": _LOOPBACK, "id": dial_in["id"]} | dial_in.values)
+    # The rate of a remote station's bus is unknown, so allow for the slowest.
+    rate = bus["baud"] if bus["protocol"] == "dsfg-a" else min(BAUD_RATES)
+    line = _line(bus, "7E1" if parity == "port" else "8N1", surroundings)
+    return Bus(name=name, line=line, timing=Timing.at(rate, **_values(bus["timers"])), **values)
+
+
+def _device(device: Fields, top: Fields) -> Device:
+    values = {"address": "", "timezone": top["timezone"], **device.values, "bus": bus_name(device, top)}
+    for name, kind in (("online", Online), ("tunnel", Tunnel)):
+        if name in values:
+            values[name] = kind(**device[name].values)
+    for name, entry in _ENTRIES.items():
+        values[name] = tuple(entry(**_point(point, device)) for point in device.each(name))
+    return Device(**values)
+
+
+def _point(point: Fields, device: Fields) -> dict[str, Any]:
+    values = {"common_address": device["common_address"]} | point.values
+    if "scale" in values:
+        values["scale"] = Scale(**values["scale"].values)
+    return values
+
+
+def _iec104(server: Fields, surroundings: Surroundings) -> Iec104Settings:
+    values = _values(server, "allow")
+    groups = tuple(GroupSettings(**group.values) for group in server.each("groups"))
+    values["groups"] = groups or (GroupSettings(DEFAULT_GROUP, server["allow"] or _LOOPBACK),)
+    if tls := server["tls"]:
+        values["tls"] = TlsSettings(**{name: surroundings.path(text) for name, text in tls.values.items()})
+    return Iec104Settings(**values)
+
+
+def _iec101(link: Fields, surroundings: Surroundings) -> Iec101Settings:
+    return Iec101Settings(
+        line=_line(link, "8E1" if link["parity"] == "even" else "8N1", surroundings),
+        widths=Widths(*(link[name] for name in _WIDTH_KEYS)),
+        **_values(link, *_LINE_KEYS, *_WIDTH_KEYS),
+    )

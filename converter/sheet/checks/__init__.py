@@ -1,0 +1,1 @@
+"""What the table of keys cannot say: how values must fit together."""

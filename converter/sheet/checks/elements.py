@@ -1,0 +1,53 @@
+"""Warnings for known elements that are mapped in a way that does not suit them."""
+
+from converter.dsfg.values import DataType
+from converter.sheet.catalogue import CATALOGUE, Known
+from converter.sheet.fields import Fields
+from converter.sheet.point_keys import POINT_LISTS
+
+_HEX_FORMS = (DataType.HEX, DataType.TIME)
+
+
+def check_elements(device: Fields) -> None:
+    for name in POINT_LISTS:
+        for point in device.each(name):
+            known = CATALOGUE.get(point["element"])
+            if known and (complaint := _misuse(name, known) or _misreading(point, known)):
+                point.warn("element", f"{point['element']} ({known.name}) {complaint}")
+            elif (
+                known
+                and known.time_element
+                and point.values.get("time_element") not in (None, known.time_element)
+            ):
+                point.warn(
+                    "time_element",
+                    f"the time of {point['element']} is usually in {known.time_element}; check it",
+                )
+
+
+def _misuse(list_name: str, known: Known) -> str:
+    match list_name:
+        case "setpoints":
+            return "" if known.is_writable else "is usually read-only; check the element"
+        case _ if known.data_type is DataType.TEXT:
+            return "is text, not a number; check the element"
+        case "measurements" if known.is_counter:
+            return (
+                "is a counter and loses digits as a measured value (a float keeps 7); list it under 'totals'"
+            )
+        case "totals" if not known.is_counter:
+            return "is not a counter; list it under 'measurements'"
+        case "indications" if known.data_type is not DataType.HEX:
+            return "is not a set of status bits; check the element"
+        case "events" if not known.time_element:
+            return "is not an event number; check the element"
+    return ""
+
+
+def _misreading(point: Fields, known: Known) -> str:
+    """10 is a valid number in both notations, so the mistake would pass for a good value."""
+    if "data_type" in point.faulty or (point["data_type"] in _HEX_FORMS) == (known.data_type in _HEX_FORMS):
+        return ""
+    if known.data_type in _HEX_FORMS:
+        return f"is written in hex digits, not decimal ones; set 'data_type: {known.data_type.value}'"
+    return "is written in decimal digits, not hex ones; remove 'data_type'"

@@ -1,0 +1,159 @@
+"""Checks of buses, ports and listeners."""
+
+import os
+from ipaddress import ip_address
+from itertools import combinations
+
+from converter.dsfg.characters import MASTER
+from converter.lines.access import Network
+from converter.lines.settings import TCP_PREFIX, Endpoint
+from converter.sheet.fields import Fields
+from converter.sheet.scalars import spell_duration
+from converter.sheet.surroundings import AbsentError, Surroundings
+
+MAX_BUSES = 64
+MAX_NETWORKS = 1000  # in all redundancy groups together
+
+
+def check_links(top: Fields, surroundings: Surroundings) -> None:
+    if top.lacks("iec104", "iec101"):
+        top.error("", "the sheet serves no control centre; add 'iec104' or 'iec101'")
+    buses = top.each("buses")
+    if len(buses) > MAX_BUSES:
+        top.error("buses", f"there are more than {MAX_BUSES} buses; split the station")
+        return
+    for bus in buses:
+        _check_bus(bus)
+    if top["iec104"]:
+        _check_iec104(top["iec104"], surroundings)
+    if top["iec101"]:
+        _check_iec101(top["iec101"])
+    _check_ports([line for line in (*buses, top["iec101"]) if line and line["port"]], surroundings)
+    guarded = [one for one in (top["iec104"], *(bus["dial_in"] for bus in buses)) if one and one["listen"]]
+    for listener in guarded:
+        _check_guard(listener)
+    web = [top["web"]] if top["web"] and top["web"]["listen"] else []
+    if web and not _is_loopback(web[0]["listen"]):
+        web[0].warn(
+            "listen", "the status page has no login; listen on 127.0.0.1 unless the network is trusted"
+        )
+    _check_listeners(guarded + web)
+
+
+def _check_bus(bus: Fields) -> None:
+    if bus.protocol == "dsfg-a" and bus["role"] == "instance":
+        if bus.lacks("address"):
+            bus.error(
+                "address", "'address' is missing in a dsfg-a bus; add our own, a letter that is free there"
+            )
+        elif bus["address"] == MASTER:
+            bus.error(
+                "address", "this is the bus master's address; take a free letter, or set 'role: master'"
+            )
+        if "general_poll" in bus.values:
+            bus.warn("general_poll", "only a bus master polls; remove 'general_poll', or set 'role: master'")
+    if timers := bus["timers"]:
+        for short, long in (("ta", "tc"), ("ta", "ts")):
+            if timers[short] and timers[long] and timers[short] >= timers[long]:
+                timers.error(long, f"{long} must be longer than {short}; raise it")
+
+
+def _check_ports(lines: list[Fields], surroundings: Surroundings) -> None:
+    users: dict[str, Fields] = {}
+    for line in lines:
+        is_tcp = line["port"].startswith(TCP_PREFIX)
+        if is_tcp and line["rs485"]:
+            line.error(
+                "rs485", "rs485 is a mode of a local serial device; remove it, and set it in the port server"
+            )
+        port = line["port"].lower() if is_tcp else os.path.realpath(surroundings.path(line["port"]))
+        if (first := users.setdefault(port, line)) is not line:
+            where = f"{_name(first)} (line {first.place('port')[0]})"
+            line.error("port", f"{_name(line)} has the same port as {where}; give each its own")
+
+
+def _name(line: Fields) -> str:
+    return f"bus {line.path[1]!r}" if len(line.path) > 1 else str(line.path[0])
+
+
+def _is_loopback(listen: Endpoint) -> bool:
+    try:
+        return ip_address(listen.host).is_loopback
+    except ValueError:
+        return listen.host.lower() == "localhost"
+
+
+def _check_guard(listener: Fields) -> None:
+    if listener.lacks("allow", "groups") and not _is_loopback(listener["listen"]):
+        listener.error(
+            "listen", "this listener is open to the network; add 'allow' with the addresses that may connect"
+        )
+
+
+def _check_listeners(listeners: list[Fields]) -> None:
+    for first, second in combinations(sorted(listeners, key=lambda one: one.place("listen")), 2):
+        hosts = {one["listen"].host.lower().replace("localhost", "127.0.0.1") for one in (first, second)}
+        wildcard = "::" if any(":" in host for host in hosts) else "0.0.0.0"
+        if first["listen"].port == second["listen"].port and (len(hosts) == 1 or wildcard in hosts):
+            where = f"{first.path[-1]} (line {first.place('listen')[0]})"
+            second.error("listen", f"{where} already listens on port {first['listen'].port}; take another")
+
+
+def _check_iec104(server: Fields, surroundings: Surroundings) -> None:
+    t1, t2, k, w = (server[name] for name in ("t1", "t2", "k", "w"))
+    if t1 and t2 and t2 >= t1:
+        server.error(
+            "t1" if server.lacks("t2") else "t2",
+            f"t2 ({spell_duration(t2)}) must be below t1 ({spell_duration(t1)}); set a shorter t2",
+        )
+    if k and w and w > k:
+        server.error(
+            "k" if server.lacks("w") else "w", f"w ({w}) must not be above k ({k}); set w to about 2/3 of k"
+        )
+    if server["allow"] and server["groups"]:
+        server.error("allow", "'groups' stands in place of this 'allow'; move its addresses into a group")
+    _check_groups(server.each("groups"))
+    if tls := server["tls"]:
+        for name, path in tls.values.items():
+            try:
+                surroundings.read(path)
+            except AbsentError as error:
+                tls.report(surroundings.severity_of_absence, name, str(error))
+
+
+def _check_groups(groups: list[Fields]) -> None:
+    names: dict[str, Fields] = {}
+    earlier: list[tuple[Network, Fields]] = []
+    for group in groups:
+        if group["name"] and (first := names.setdefault(group["name"].lower(), group)) is not group:
+            group.error("name", f"the group in line {first.place()[0]} has this name too; give each its own")
+        networks = group["allow"] or ()
+        if len(earlier) + len(networks) > MAX_NETWORKS:
+            group.error(
+                "allow", f"the groups list more than {MAX_NETWORKS} addresses; join them into networks"
+            )
+            return
+        for network in networks:
+            if hiding := next((other for wide, other in earlier if _is_within(network, wide)), None):
+                group.error(
+                    "allow",
+                    f"{network} would never join this group, as the group in line {hiding.place()[0]} "
+                    "takes it first; list it once, or put the narrower group first",
+                )
+        earlier += [(network, group) for network in networks]
+
+
+def _is_within(network: Network, other: Network) -> bool:
+    return network.prefixlen >= other.prefixlen and network.network_address in other
+
+
+def _check_iec101(link: Fields) -> None:
+    size, address = link["link_address_size"], link["link_address"]
+    if size == 0 and link["mode"] == "unbalanced":
+        link.error("link_address_size", "an unbalanced link needs a link address; use 1 or 2 octets")
+    if size == 1 and address and address >= 255:
+        link.error(
+            "link_address",
+            f"link address {address} does not fit one octet, where 255 is the broadcast; "
+            "take a lower one, or set 'link_address_size: 2'",
+        )

@@ -1,0 +1,52 @@
+"""Collects a sheet's problems, each once."""
+
+from collections import Counter
+
+from converter.sheet.problems import KeyPath, Problem, Severity, UnreadableError
+from converter.sheet.source import Source
+
+MAX_PROBLEMS = 1000  # errors, and as many warnings
+MAX_QUOTED = 60
+
+
+class Findings:
+    def __init__(self, file: str, text: str) -> None:
+        self.source = Source(text)
+        self._file = file
+        self._problems: dict[tuple[int, int, str], Problem] = {}
+        self._counts: Counter[Severity] = Counter()
+
+    @property
+    def has_errors(self) -> bool:
+        return self._counts["error"] > 0
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        return tuple(sorted(self._problems.values(), key=lambda problem: (problem.line, problem.column)))
+
+    def add(self, severity: Severity, line: int, column: int, message: str, path: KeyPath = ()) -> None:
+        """Raises UnreadableError when there are too many errors to go on."""
+        # What an alias repeats is one mistake.
+        if (line, column, message) in self._problems or self._counts[severity] > MAX_PROBLEMS:
+            return
+        if self._counts[severity] == MAX_PROBLEMS:
+            message = f"there are more than {MAX_PROBLEMS} {severity}s; mend those above to see the rest"
+            if severity == "error":
+                raise UnreadableError(message, line, column)
+        self._keep(severity, line, column, message, path)
+
+    def give_up(self, error: UnreadableError) -> None:
+        self._keep("error", error.line, error.column, str(error), ())
+
+    def quote(self, text: str, line: int, column: int) -> str:
+        """A space and the text in quotes; nothing if it might be a secret."""
+        if not text or not self.source.shows(text, line, column):
+            return ""
+        return f" {text if len(text) <= MAX_QUOTED else text[:MAX_QUOTED] + '...'!r}"
+
+    def _keep(self, severity: Severity, line: int, column: int, message: str, path: KeyPath) -> None:
+        self._counts[severity] += 1
+        excerpt = self.source.excerpt(line, column)
+        self._problems[line, column, message] = Problem(
+            self._file, line, column, severity, message, path, *excerpt
+        )

@@ -1,0 +1,86 @@
+"""Loads and checks a sheet. Nothing is opened but the sheet and the files that it names."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from converter.sheet.build import build
+from converter.sheet.bus_load import MAX_LOAD, bus_loads
+from converter.sheet.checks.addresses import check_addresses
+from converter.sheet.checks.devices import check_devices
+from converter.sheet.checks.elements import check_elements
+from converter.sheet.checks.links import check_links
+from converter.sheet.checks.points import check_points
+from converter.sheet.document import parse, read_text
+from converter.sheet.findings import Findings
+from converter.sheet.nodes import Node
+from converter.sheet.problems import Problem, SheetError, UnreadableError
+from converter.sheet.reader import Reader
+from converter.sheet.settings import Sheet
+from converter.sheet.surroundings import Surroundings
+
+
+@dataclass(frozen=True, slots=True)
+class Checked:
+    sheet: Sheet | None  # None if there are errors
+    problems: tuple[Problem, ...]  # in the order of their lines
+
+    @property
+    def errors(self) -> list[Problem]:
+        return [problem for problem in self.problems if problem.severity == "error"]
+
+    @property
+    def warnings(self) -> list[Problem]:
+        return [problem for problem in self.problems if problem.severity == "warning"]
+
+    def require(self) -> Sheet:
+        """Raises SheetError."""
+        if self.sheet is None:
+            raise SheetError(self.problems)
+        return self.sheet
+
+
+def load_sheet(path: Path | str) -> Sheet:
+    """The sheet with all its secrets. Raises SheetError."""
+    return check_file(path, at_station=True).require()
+
+
+def check_file(path: Path | str, *, at_station: bool = False) -> Checked:
+    """Away from the station a missing variable or file is only a warning, and its secret is empty."""
+    try:
+        text = read_text(Path(path))
+    except SheetError as error:
+        return Checked(None, error.problems)
+    return check_text(text, path, at_station=at_station)
+
+
+def check_text(text: str, path: Path | str = "sheet.yaml", *, at_station: bool = False) -> Checked:
+    """`path` names the sheet in messages, and is what its relative paths start from."""
+    root, findings = parse(text, Path(path))
+    sheet = None
+    try:
+        if root is not None:
+            sheet = _check(root, findings, Surroundings(Path(path).absolute().parent, at_station))
+    except UnreadableError as error:
+        findings.give_up(error)
+    return Checked(sheet, findings.problems)
+
+
+def _check(root: Node, findings: Findings, surroundings: Surroundings) -> Sheet | None:
+    top = Reader(findings, surroundings).read(root)
+    check_links(top, surroundings)
+    check_devices(top)
+    check_addresses(top)
+    for device in top.each("devices"):
+        check_points(device)
+        check_elements(device)
+    if findings.has_errors:
+        return None
+    sheet = build(top, surroundings)
+    for name, load in bus_loads(sheet).items():
+        if load > MAX_LOAD:
+            top["buses"][name].warn(
+                "",
+                f"the cycles cannot be met: they need about {load:.0%} of bus {name!r} at "
+                f"{sheet.buses[name].line.baud} baud; read less often, or raise the baud rate",
+            )
+    return sheet
