@@ -9,13 +9,13 @@ from converter.dsfg.bus.scanner import Scanner, Signal
 from converter.dsfg.characters import ENQ, poll_address
 from converter.dsfg.timing import Timing
 from converter.dsfg.transport import LinkState, Outgoing, Received
+from converter.lines.clock import Backoff
 from converter.sim.device import Device
 
 RECALL = 0.25  # how often the master calls a gateway that is missing
 _PATIENCE_WITH_MISSING = 0.3
 _STANDARD_REPLY = Timing.at(9600).reply
-_REST_PER_STATION = 0.001
-_SHORTEST_REST = 0.005
+_RESTS = (0.002, 0.02)  # the first and the longest, after a round in which nothing happened
 
 
 def unpaced(timing: Timing) -> Timing:
@@ -118,6 +118,7 @@ class StationMaster(Master):
         super().__init__(timing, now, general_poll, gateways, listen=2 * timing.block, recall=RECALL)
         self._group = group
         self._devices = devices
+        self._rest = Backoff(*_RESTS)
         self._own = {device.address for device in devices}
         group.may_speak = lambda: self.has_led and not self.heard_rival
         if not listen_first:
@@ -143,7 +144,9 @@ class StationMaster(Master):
         data = super()._pause(data, now)
         if not self._timing.character and not self._round:
             # Without pace an idle bus would spin.
-            if not self._group.worked:
-                self.deadline = now + max(_REST_PER_STATION * len(self.active), _SHORTEST_REST)
+            if self._group.worked:
+                self._rest.reset()
+            else:
+                self.deadline = now + self._rest.next()
             self._group.worked = False
         return data

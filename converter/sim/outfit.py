@@ -27,7 +27,8 @@ def build_device(entry: settings.Device, wall: Callable[[], float] = time.time) 
         models.add_archives(device)
     for other in sorted(branches.keys() - {branch}):
         _borrow(device, _MODELS[other])
-    memory.access_codes = tuple(code.reveal() for code in entry.access_codes)
+    codes = tuple(code.reveal() for code in entry.access_codes)
+    memory.access_codes = codes if all(codes) else ()  # a secret that is not at hand here is empty
     memory.crc_start = entry.crc_start or None
     memory.stamped |= entry.time_tags == "device"
     _add_events(device, entry)

@@ -111,7 +111,7 @@ def test_an_idle_bus_without_pace_rests():
     bench = Bench(unpaced(PATIENT), 29)
     gateway = bench.start_gateway()
     bench.run(3)
-    assert 10 < gateway.counters.own_polls <= 100
+    assert 10 < gateway.counters.own_polls < 160
 
 
 def test_nothing_is_sent_while_another_master_polls():

@@ -1,0 +1,117 @@
+"""The demo's points in a terminal, or as plain lines."""
+
+import asyncio
+import math
+from collections.abc import Sequence
+
+import click
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from converter.gateway import status
+from converter.gateway.gateway import Gateway
+from converter.web import wording
+from converter.web.board import Board, Row
+
+Hints = Sequence[tuple[str, str]]
+
+_INTERVAL = 0.5
+_BARS = "▁▂▃▄▅▆▇█"
+_STYLES = {"good": "green", "doubtful": "yellow", "bad": "red"}
+_NARROWEST, _WITH_DETAILS = 39, 59  # of one list of points
+_SCADA_NOTE = "tools/scada.py is in the project's folder and needs c104: pip install '.[scada]'"
+
+
+async def show_lines(gateway: Gateway, board: Board, hints: Hints) -> None:
+    """One line for each change, until cancelled."""
+    click.echo(_title(gateway))
+    for name, text in hints:
+        click.echo(f"{name}: {text}")
+    click.echo(_SCADA_NOTE)
+    shown: dict[int, str] = {}
+    while True:
+        await board.refresh()
+        for index, row in enumerate(board.rows):
+            point = row.point
+            value = f"{wording.value_text(point, row.scale)} {point.unit}".rstrip()
+            line = f"{point.common_address}/{point.ioa} {point.device}, {point.name}: {value}"
+            line += f" ({wording.quality_words(point)})"
+            if line != shown.get(index) and (index in shown or not point.quality):
+                shown[index] = line
+                click.echo(line)
+        await asyncio.sleep(_INTERVAL)
+
+
+async def show_live(gateway: Gateway, board: Board, hints: Hints) -> None:
+    """Until cancelled."""
+    console = Console(highlight=False)
+    if console.is_dumb_terminal:
+        await show_lines(gateway, board, hints)
+    # Above the table the commands stay put, so they can be selected and copied.
+    console.print(_title(gateway), style="bold")
+    for name, text in hints:
+        console.print(Text.assemble((f"{name:<12}", "dim"), (text, "cyan")), soft_wrap=True)
+    console.print(Text(_SCADA_NOTE, "dim"), soft_wrap=True)
+    used = 2 + sum(math.ceil((12 + len(text)) / console.width) for _, text in hints)
+    with Live(console=console, auto_refresh=False) as live:
+        while True:
+            await board.refresh()
+            points = _lists(board.rows, console.width, console.height - used - 1)
+            live.update(Group(points, _summary(gateway, board)), refresh=True)
+            await asyncio.sleep(_INTERVAL)
+
+
+def _title(gateway: Gateway) -> str:
+    assert gateway.sheet.iec104 is not None
+    return f"{gateway.sheet.name}: IEC 104 on {gateway.sheet.iec104.listen}, common address 1"
+
+
+def _summary(gateway: Gateway, board: Board) -> Text:
+    (channel,), (bus,) = status.channels(gateway), status.buses(gateway)
+    good = sum(not row.point.quality for row in board.rows)
+    centre = "control centre connected" if channel.served else f"{channel.queue_depth} events queued"
+    text = f"{good} of {len(board.rows)} points good · bus load {bus.load:.0%} · {centre} · Ctrl-C ends"
+    return Text(text, "dim", no_wrap=True, overflow="ellipsis")
+
+
+def _lists(rows: Sequence[Row], width: int, height: int) -> RenderableType:
+    """As many lists side by side as it takes. A small screen does without the `online` points."""
+    lines: list[Row | str] = []
+    for index, row in enumerate(rows):
+        lines += (
+            [row] if index and row.point.device == rows[index - 1].point.device else [row.point.device, row]
+        )
+    height = max(height, 1)
+    count = max(min(math.ceil(len(lines) / height), (width + 2) // (_NARROWEST + 2)), 1)
+    if len(lines) > count * height:
+        lines = [line for line in lines if isinstance(line, str) or line.point.kind != "online"]
+    length = min(math.ceil(len(lines) / count), height)
+    room = (width + 2) // count - 2
+    grid = Table.grid(padding=(0, 2))
+    grid.add_row(*(_list(lines[at * length : (at + 1) * length], room) for at in range(count)))
+    return grid
+
+
+def _list(lines: Sequence[Row | str], room: int) -> Text:
+    return Text("\n", no_wrap=True, overflow="crop").join(
+        Text(line, "bold") if isinstance(line, str) else _line(line, room) for line in lines
+    )
+
+
+def _line(row: Row, room: int) -> Text:
+    point, has_details = row.point, room >= _WITH_DETAILS
+    style, names = _STYLES[wording.severity(point.quality)], 23 if room >= _WITH_DETAILS + 20 else 16
+    line = Text.assemble(
+        (f"{point.ioa} ", "dim"),
+        f"{point.name.removesuffix(' (read-back)' * (names < 23)):<{names}.{names}} ",
+        (f"{wording.value_text(point, row.scale):>10} ", style),
+        (f"{point.unit:<7}", "dim"),
+    )
+    if has_details:
+        levels = wording.trend_levels(row.trend[-(room - len(line) - 6) :], len(_BARS) - 1)
+        trend = "".join(_BARS[level] for level in levels) if len(set(levels)) > 1 else ""
+        line.append(f" {wording.quality_words(point)} ", style).append(trend, "blue")
+    line.truncate(room, pad=True)
+    return line

@@ -1,0 +1,81 @@
+"""The latest traffic, commands and warnings, taken from the log, where secrets are masked already."""
+
+import asyncio
+import logging
+from collections import deque
+
+from converter.gateway.logs import AUDIT, TRACE, printable
+
+MAX_LINES = 50  # of each kind
+MAX_LINE = 300
+MAX_TRAFFIC_PER_SECOND = 10  # of one layer; past it the layer's trace is off for a second, and costs nothing
+_LAYERS = ("dsfg", "meter", "asdu")
+
+Line = tuple[float, str, str]  # time, label and text
+
+
+class _Keeper(logging.Handler):
+    def __init__(self, logger: str, level: int, lines: deque[Line], label: str = "") -> None:
+        super().__init__(level)
+        self._logger = logging.getLogger(logger)
+        self._former_level = self._logger.level
+        self._switched_on = not self._logger.isEnabledFor(level)
+        self._lines = lines
+        self._label = label
+        self._logger.addHandler(self)
+        self._switch(level)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        text = printable(text[:MAX_LINE]) + "…" * (len(text) > MAX_LINE)
+        self._lines.append((record.created, self._label or record.levelname.lower(), text))
+
+    def close(self) -> None:
+        self._logger.removeHandler(self)
+        self._switch(self._former_level)
+        self._switched_on = False
+        super().close()
+
+    def _switch(self, level: int) -> None:
+        """A trace that the user asked for is left as it is."""
+        if self._switched_on:
+            self._logger.setLevel(level)
+
+
+class _TrafficKeeper(_Keeper):
+    def __init__(self, layer: str, lines: deque[Line]) -> None:
+        super().__init__(f"{TRACE}.{layer}", logging.DEBUG, lines, layer)
+        self._loop = asyncio.get_running_loop()
+        self._count = 0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._count += 1
+        if self._count == 1:
+            self._loop.call_later(1, self._renew)
+        if self._count <= MAX_TRAFFIC_PER_SECOND:
+            super().emit(record)
+        if self._count == MAX_TRAFFIC_PER_SECOND:
+            self._switch(self._former_level)
+
+    def _renew(self) -> None:
+        if self._count >= MAX_TRAFFIC_PER_SECOND:
+            self._switch(logging.DEBUG)
+        self._count = 0
+
+
+class Journal:
+    """Make it within the event loop."""
+
+    def __init__(self) -> None:
+        self.traffic: deque[Line] = deque(maxlen=MAX_LINES)
+        self.commands: deque[Line] = deque(maxlen=MAX_LINES)
+        self.warnings: deque[Line] = deque(maxlen=MAX_LINES)
+        self._keepers = [
+            _Keeper(AUDIT, logging.INFO, self.commands, "audit"),
+            _Keeper("converter", logging.WARNING, self.warnings),
+            *(_TrafficKeeper(layer, self.traffic) for layer in _LAYERS),
+        ]
+
+    def close(self) -> None:
+        for keeper in self._keepers:
+            keeper.close()
