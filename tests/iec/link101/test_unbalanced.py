@@ -3,6 +3,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from converter.iec.link101.link import HINT_AFTER
+from converter.iec.link101.parser import idle_gap
 from converter.iec.link101.unbalanced import MAX_SILENCE
 from converter.iec.station import channel
 from converter.iec.station.system import end_of_initialisation
@@ -82,6 +83,12 @@ def test_a_truncated_frame_is_dropped_after_a_gap(bench):
 def test_a_frame_in_bursts_16_ms_apart_is_whole(bench):
     heard = [bench.wait(0.016) + bench.say(f"{octet:02x}") for octet in frame(0x73, bytes.fromhex(SET_7))]
     assert "".join(heard) == ACK_WITH_DEMAND
+
+
+def test_bytes_read_just_after_the_gap_timer_rang_still_complete_the_frame(bench, clock):
+    bench.say("10 49")
+    clock.call_later(idle_gap(bench.settings.line), lambda: bench.link.received(bytes.fromhex("01 4a 16")))
+    assert bench.wait(1) == STATUS_OF_LINK
 
 
 def test_no_user_data_passes_either_way_before_a_link_reset(make_bench):
