@@ -30,6 +30,7 @@ MODE_C_RATES = {str(digit): 300 << digit for digit in range(8)}
 _MODE_B = "ABCDEFGHI"
 _LONGEST_IDENTIFICATION = 64
 _IDENTIFICATION = re.compile(rb"/([A-Za-z]{3}[ -.0-~]{1,%d})\r\n" % _LONGEST_IDENTIFICATION)
+_VALUE = re.compile(rb"\([^()\r\n]*\)")
 _TEXT = re.compile(rb"[\t\r\n -~]*")
 
 
@@ -165,7 +166,7 @@ class Dialogue:
 
     def _judge(self, size: int) -> Readout | MeterFailure:
         text = strip_parity(bytes(self._raw))
-        if _IDENTIFICATION.search(text):
+        if _IDENTIFICATION.search(_VALUE.sub(b"", text)):
             return MeterFailure("two meters answered, or one answered late")
         block, start = text[:size], 0
         if not self._ends_without_checksum():

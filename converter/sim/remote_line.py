@@ -66,6 +66,7 @@ class LinePeer(ABC):
         """Also after `close`. Raises LineError."""
         self.end.open()
         self._stop.clear()
+        self._last_heard = monotonic()
         self._forget()
         self._thread = threading.Thread(target=self._run, name="simulator", daemon=True)
         self._thread.start()

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from converter.meters.obis import parse_obis
-from converter.sim.faults import FaultError, switch_fault
+from converter.sim.faults import FaultError, ModemFaults, fault_names, switch_fault
 from converter.sim.meter import Meter
 from converter.sim.meter_line import SimulatedMeters
 from converter.sim.remote import SimulatedRemote
@@ -16,13 +16,16 @@ _VALUE = re.compile(r"[ -'*-~]{0,48}")
 def switch_remote(buses: Mapping[str, object], text: str) -> bool:
     """Whether the text names one of these. Raises FaultError."""
     for name, bus in buses.items():
-        if isinstance(bus, SimulatedRemote | SimulatedMeters) and (fault := _after(name, text)):
-            switch_fault(bus.faults, fault)
-            return True
+        of_bus = _after(name, text)
         for meter in bus.meters if isinstance(bus, SimulatedMeters) else ():
-            if fault := _after(meter.name, text) or _after(meter.address, text):
+            fault = _after(meter.name, text) or _after(meter.address, text)
+            # Where a meter is named like its bus, the bus takes the faults that it knows.
+            if fault and of_bus.partition("=")[0].lower() not in fault_names(ModemFaults()):
                 _switch_meter(meter, fault)
                 return True
+        if isinstance(bus, SimulatedRemote | SimulatedMeters) and of_bus:
+            switch_fault(bus.faults, of_bus)
+            return True
     return False
 
 

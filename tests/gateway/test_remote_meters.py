@@ -1,0 +1,60 @@
+"""A running gateway that reads meters through the simulated modem."""
+
+from pathlib import Path
+
+from converter.sim.switches import apply_switch
+from tests.support.gateway import Site
+from tests.support.objects import IV, NT, command
+from tests.support.scada import Scada
+from tests.support.waiting import free_port
+
+EXAMPLE = Path(__file__).parents[2] / "mappings" / "meters.yaml"
+ONE_METER = """\
+version: 1
+buses:
+  modem:
+    protocol: iec62056-21
+    port: tcp://127.0.0.1:$modem
+    baud: 9600
+    answer_timeout: 2s
+    retries: 0
+iec104:
+  listen: 127.0.0.1:$port
+devices:
+  - name: Meter
+    address: "17"
+    common_address: 1
+    measurements: [{element: "1.7.0", ioa: 3, every: 1s}]
+"""
+
+
+def test_the_example_gives_points_totals_and_the_modems_own_registers(tmp_path):
+    text = EXAMPLE.read_text().replace(":26864", ":$modem").replace(":2404", ":$port")
+    site = Site(tmp_path, text[text.index("version") :], modem=free_port())
+    for switch in (
+        "Gas meter:pin.42.0.0=0004.25*bar",
+        "10000002:pin.1.8.0=001234.567*kWh",
+        "10000002:mode-a",
+    ):
+        apply_switch(site.station, switch)
+    with site:
+        centre = site.centre()
+        assert centre.expect(common_address=1, ioa=100, quality=0).value == 4.25
+        assert [centre.expect(common_address=3, ioa=ioa, quality=0).value for ioa in (10, 11)] == [1, 0]
+        centre.send(command(101, 0, b"\x45", common_address=2))
+        assert centre.expect(common_address=2, ioa=200)[4:6] == (1234567, 0)
+
+
+def test_each_fault_of_a_meter_shows_in_the_quality_and_passes_without_a_restart(tmp_path):
+    site = Site(tmp_path, ONE_METER, modem=free_port())
+    apply_switch(site.station, "Meter:pin.1.7.0=0.5*kW")
+    faults = {"bad-checksum": IV, "cut": NT, "endless": NT, "late=3": NT}
+    with site, Scada(site.port) as scada:
+        scada.wait_for({3: (0.5, 0)})
+        for last, (fault, quality) in enumerate(faults.items()):
+            apply_switch(site.station, f"Meter:{fault}")
+            scada.wait_for({3: (last + 0.5, quality)})
+            apply_switch(site.station, f"Meter:pin.1.7.0={last + 1}.5*kW")
+            apply_switch(site.station, f"Meter:{fault.partition('=')[0]}=off")
+            scada.wait_for({3: (last + 1.5, 0)})
+        assert "longer than 65536 characters" in site.gateway.log
