@@ -13,8 +13,7 @@ from converter.sheet.settings import Bus
 
 GENERAL_POLL_WAIT = 3900.0  # a master must find a new station within the hour
 DEAD_BUS_WAIT = 8.0  # when nobody polls at all
-_ROUNDS_AS_INSTANCE = 2
-_ROUNDS_AS_MASTER = 12  # its general polling is spread over ten
+_ROLL_CALL = 14  # polling rounds; a master such as ours spreads its general polling over eleven
 _LOOK = 0.05
 
 
@@ -23,13 +22,12 @@ class VisitError(Exception):
 
 
 class Visit(Observer):
-    """`tell` hears why we are still waiting. `wait` is how long; None decides by what is heard."""
+    """`wait` is how long to wait to be polled or logged in; None decides by what is heard."""
 
-    def __init__(self, bus: Bus, wait: float | None, tell: Callable[[str], None]) -> None:
+    def __init__(self, bus: Bus, wait: float | None) -> None:
         self.was_interrupted = False  # we were on the bus, and lost it at some time
         self._settings = bus
         self._wait = wait
-        self._tell = tell
         self._problem = ""
         self._was_up = False
 
@@ -60,9 +58,10 @@ class Visit(Observer):
                 raise VisitError(self._problem or "gave up waiting to be polled or logged in")
             await asyncio.sleep(_LOOK)
         if monitor is not None:
-            rounds = _ROUNDS_AS_MASTER if self._settings.role == "master" else _ROUNDS_AS_INSTANCE
-            enough = monitor.counters.own_polls + rounds
-            while exchange.link.up and wanted not in exchange.present and monitor.counters.own_polls < enough:  # noqa: ASYNC110
+            enough = monitor.counters.own_polls + _ROLL_CALL
+            while exchange.link.up and monitor.counters.own_polls < enough:
+                if wanted in exchange.present:
+                    break
                 await asyncio.sleep(_LOOK)
         if not exchange.link.up:
             raise VisitError(exchange.link.problem)
@@ -72,18 +71,18 @@ class Visit(Observer):
         line = self._bus.carrier
         assert isinstance(line, MeterLine)
         results: asyncio.Queue[Readout | MeterFailure] = asyncio.Queue()
-        for _ in range(self._settings.retries + 1):
+        failures = 0
+        while True:
             line.read(address, results.put_nowait)
             if isinstance(result := await results.get(), Readout):
                 return result
-        raise VisitError(result.reason)
+            if (failures := failures + 1) > self._settings.retries:
+                raise VisitError(f"cannot read the meter: {result.reason}")
 
     def link_changed(self, state: LinkState) -> None:
         self.was_interrupted |= self._was_up and not state.up
         self._was_up |= state.up
         self._problem = state.problem
-        if state.problem and not self._was_up and self._patience():
-            self._tell(f"Waiting: {state.problem}")
 
     def _patience(self) -> float:
         monitor = self._bus.monitor

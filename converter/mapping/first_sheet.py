@@ -5,14 +5,14 @@ A point's address depends only on its element and its station, so a second scan 
 
 from collections.abc import Sequence
 from datetime import tzinfo
-from decimal import Decimal
 from typing import Any
 
 from converter.dsfg.characters import STATIONS
-from converter.dsfg.timing import Timing
+from converter.dsfg.timing import BAUD_RATES, Timing
 from converter.dsfg.values import DataType
 from converter.mapping.survey import Survey
 from converter.sheet.catalogue import CATALOGUE, Known
+from converter.sheet.scalars import spell_duration
 from converter.sheet.settings import Bus
 
 Plain = dict[str, Any]
@@ -41,7 +41,8 @@ def first_sheet(bus: Bus, password: object, surveys: Sequence[Survey], zone: tzi
 
 
 def _bus(bus: Bus, password: object) -> Plain:
-    line, usual = bus.line, Bus(name=bus.name, line=bus.line, timing=Timing.at(bus.line.baud))
+    line = bus.line
+    usual = Bus(name=bus.name, line=line, timing=Timing.at(line.baud if bus.address else min(BAUD_RATES)))
     plain: Plain = {"protocol": bus.protocol, "port": line.port, "baud": line.baud}
     plain["parity"] = "software" if line.framing == "8N1" else "port"
     plain |= {name: True for name in ("rs485", "echo") if getattr(line, name)}
@@ -49,17 +50,13 @@ def _bus(bus: Bus, password: object) -> Plain:
         {"password": password} if bus.protocol == "dsfg-b" else {"address": bus.address, "role": bus.role}
     )
     if bus.answer_timeout != usual.answer_timeout:
-        plain["answer_timeout"] = _duration(bus.answer_timeout)
+        plain["answer_timeout"] = spell_duration(bus.answer_timeout)
     timers = {
-        key: _duration(getattr(bus.timing, name))
+        key: spell_duration(round(getattr(bus.timing, name), 6))
         for key, name in (("ta", "reply"), ("tc", "block"), ("ts", "telegram"))
         if getattr(bus.timing, name) != getattr(usual.timing, name)
     }
     return plain | ({"timers": timers} if timers else {})
-
-
-def _duration(seconds: float) -> str:
-    return f"{Decimal(str(round(seconds, 6))).normalize():f}s"
 
 
 def _device(found: Survey, zone: tzinfo, every: str) -> Plain:

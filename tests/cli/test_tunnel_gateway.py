@@ -20,7 +20,7 @@ from tests.support.waiting import wait_for
 SHEET = """
     version: 1
     buses:
-      station: {port: $bus, baud: 115200, address: X, timers: {ta: 2s}, answer_timeout: 4s}
+      station: {port: $bus, baud: 115200, address: X, timers: {ta: 2s}, answer_timeout: 3s}
     iec104:
       listen: 127.0.0.1:$port
       groups:
