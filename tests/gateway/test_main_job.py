@@ -4,7 +4,6 @@ import os
 import signal
 from pathlib import Path
 
-import c104
 import pytest
 
 from tests.support.gateway import Site
@@ -51,30 +50,23 @@ def running(tmp_path):
         yield site, scada
 
 
-def test_values_come_spontaneously_and_by_interrogation(running):
-    site, scada = running
-    assert {(seen.ioa, int(seen.type)) for seen in scada.seen} == {
-        (1, 30),
-        (2, 30),
-        (3, 36),
-        (4, 34),
-        (5, 35),
-        (6, 36),
-    }
-    assert scada.connection.interrogation(1)
-
-    def interrogated():
-        return {
-            s.ioa: (s.value, s.quality)
-            for s in list(scada.seen)
-            if s.cause == c104.Cot.INTERROGATED_BY_STATION
-        }
-
-    wait_for(lambda: len(interrogated()) == 6)
-    assert interrogated() == GOOD
-    site.station.device("A").pin("bhfc", "0")
-    site.station.device("A").raise_attention("L")
-    scada.wait_for({2: (False, 0)})
+def test_values_come_spontaneously_and_by_interrogation(tmp_path):
+    with site_for(tmp_path) as site:
+        with Scada(site.port) as scada:
+            scada.wait_for(GOOD)
+            site.station.device("A").pin("bhfc", "0")
+            site.station.device("A").raise_attention("L")
+            scada.wait_for({2: (False, 0)})
+            assert {(int(seen.type), int(seen.cause)) for seen in scada.seen} == {
+                (t, 3) for t in (30, 34, 35, 36)
+            }
+            scada.connection.test(1)  # acknowledges all before it
+        with Scada(site.port) as scada:
+            assert scada.connection.interrogation(1)
+            scada.wait_for(GOOD | {2: (False, 0)})
+            assert {(int(seen.type), int(seen.cause)) for seen in scada.seen} == {
+                (t, 20) for t in (1, 9, 11, 13)
+            }
 
 
 def test_a_dead_device_turns_not_topical_holds_up_no_other_and_returns(running):

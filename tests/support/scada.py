@@ -15,10 +15,20 @@ class Seen(NamedTuple):
     quality: int
 
 
+def start(client, connection):
+    """Until data transfer has started. On a quick connect, c104 2.2.1 sometimes forgets to send STARTDT."""
+    client.start()
+    wait_for(lambda: connection.is_connected)
+    if connection.is_muted:
+        connection.unmute()
+    wait_for(lambda: connection.state == c104.ConnectionState.OPEN)
+
+
 class Scada:
+    """A c104 point keeps the type that came first: events (30 to 36) or interrogation data (1 to 13)."""
+
     def __init__(self, port, common_address=1):
         self.seen = []
-        self.common_address = common_address
         self.client = c104.Client(tick_rate_ms=50, command_timeout_ms=20_000)
         self.connection = self.client.add_connection("127.0.0.1", port, c104.Init.NONE)
         self.station = self.connection.add_station(common_address)
@@ -32,16 +42,18 @@ class Scada:
         def on_receive(
             point: c104.Point, previous_info: c104.Information, message: c104.IncomingMessage
         ) -> c104.ResponseState:
-            info = message.info
-            value = info.value if isinstance(info.value, bool | int | float) else float(info.value)
-            self.seen.append(Seen(point.io_address, message.type, message.cot, value, info.quality.value))
+            self._note(message)
             return c104.ResponseState.NONE
 
         self.client.on_new_point(on_new_point)
 
+    def _note(self, message):
+        info = message.info
+        value = info.value if isinstance(info.value, bool | int | float) else float(info.value)
+        self.seen.append(Seen(message.io_address, message.type, message.cot, value, info.quality.value))
+
     def __enter__(self):
-        self.client.start()
-        wait_for(lambda: self.connection.state == c104.ConnectionState.OPEN)
+        start(self.client, self.connection)
         return self
 
     def __exit__(self, *_):

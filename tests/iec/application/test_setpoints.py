@@ -203,7 +203,8 @@ def test_a_command_with_a_stale_or_invalid_tag_is_dropped_and_logged(site, clock
 def test_the_audit_line_names_peer_value_and_outcome(centre, audit):
     centre.ask("32 01 06 00 01 00 16 00 00 cd cc 34 41 00")
     peer = centre.channel.session.peer.name
-    assert audit() == [f"{peer} (main): set float (50) at 1/22, pressure execute 11.3: confirmed"]
+    line = f"{peer} (main): set float (50) at 1/22, pressure execute 11.3"
+    assert audit() == [f"{line}: accepted", f"{line}: confirmed"]
 
 
 @pytest.mark.parametrize("address", ["01 00 18", "01 00 19", "07 00 18"])

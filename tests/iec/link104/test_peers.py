@@ -19,6 +19,7 @@ from tests.iec.station import (
     TEMPERATURE,
     VOLUME,
 )
+from tests.support.scada import start
 from tests.support.waiting import until
 
 
@@ -41,9 +42,8 @@ async def test_c104_interrogates_gets_events_and_gives_commands(tmp_path):
         }
         points = {ioa: station.add_point(ioa, getattr(c104.Type, name)) for ioa, name in types.items()}
         guarded = station.add_point(23, c104.Type.C_SE_NC_1, command_mode=c104.CommandMode.SELECT_AND_EXECUTE)
-        await to_thread(client.start)
         try:
-            await until(lambda: connection.state == c104.ConnectionState.OPEN)
+            await to_thread(start, client, connection)
             assert await to_thread(connection.interrogation, 1)
             await until(lambda: int(points[3].value) == -7)
             assert (points[1].value, float(points[2].value)) == (True, -0.5)
