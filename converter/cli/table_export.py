@@ -1,0 +1,50 @@
+"""`dsfg-converter export`: a sheet as a CSV or xlsx table."""
+
+from pathlib import Path
+
+import click
+
+from converter.sheet.problems import SheetError
+from converter.sheet.tables.exporter import export_sheet
+from converter.sheet.tables.numbers import MARKS
+from converter.sheet.tables.output import OutputError, write_file
+
+TABLE_SUFFIXES = (".csv", ".xlsx")
+
+
+@click.command("export")
+@click.argument("sheet", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="The table to write, ending in .xlsx or .csv.",
+)
+@click.option("--force", is_flag=True, help="Replace that file if it exists.")
+@click.option(
+    "--decimal",
+    type=click.Choice(list(MARKS), case_sensitive=False),
+    default="comma",
+    show_default=True,
+    help="comma (with semicolons) suits German Excel, point (with commas) English Excel.",
+)
+def command(sheet: Path, output: Path, force: bool, decimal: str) -> None:
+    """Write a sheet's points and settings as a table."""
+    suffix = output.suffix.lower()
+    if suffix not in TABLE_SUFFIXES:
+        raise click.UsageError("the output's name must end in .xlsx or .csv")
+    try:
+        exported = export_sheet(sheet, workbook=suffix == ".xlsx", mark=MARKS[decimal])
+        write_file(output, exported.data, overwrite=force)
+    except SheetError as error:
+        raise click.ClickException(f"{sheet} is not a valid sheet:\n{error}") from None
+    except OutputError as error:
+        raise click.ClickException(str(error)) from None
+    if exported.withheld:
+        click.echo(
+            f"These secrets are not in the table: {', '.join(exported.withheld)}. "
+            f"Import it with --base {sheet} to keep them.",
+            err=True,
+        )
+    click.echo(f"Wrote {exported.points} point(s) to {output}.")
