@@ -14,6 +14,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import UTC
 
 try:
     import c104
@@ -72,15 +73,22 @@ class Centre:
         self._arrivals: queue.Queue[Value | Reply] = queue.Queue(MAX_UNPRINTED)
         self._stopping = threading.Event()
         self._client = c104.Client(command_timeout_ms=int(timeout * 1000))
-        self._client.on_new_station(self._add_station)
-        self._client.on_new_point(self._add_point)
-        self.connection = self._client.add_connection(address, port, init=c104.Init.NONE)
+        self._client.on_new_station(self._ignore_station)
+        self._client.on_new_point(self._ignore_point)
+        self.connection = self._client.add_connection(address, port, init=c104.Init.MUTED)
+        self.connection.on_unexpected_message(self._take_values)
         self.connection.on_receive_raw(self._take_frame)
 
     def connect(self) -> None:
+        """Left to itself, c104 sometimes never sends its STARTDT."""
         self._client.start()
+        self._await(c104.ConnectionState.OPEN_MUTED)
+        self.connection.unmute()
+        self._await(c104.ConnectionState.OPEN)
+
+    def _await(self, state: c104.ConnectionState) -> None:
         end = time.monotonic() + min(self.timeout, 10)
-        while self.connection.state != c104.ConnectionState.OPEN:
+        while self.connection.state != state:
             if time.monotonic() > end:
                 raise ScadaError(f"no connection to {self.name}; does the gateway run, and does it allow us?")
             time.sleep(0.02)
@@ -127,36 +135,43 @@ class Centre:
                 continue
         return None
 
-    # c104 insists on exactly these parameter names and annotations.
+    # c104 insists on exactly these parameter names and annotations. Its points take only one type each, yet
+    # a gateway sends two: with a time tag and without. So we make none, and read each message as unexpected.
 
-    def _add_station(self, client: c104.Client, connection: c104.Connection, common_address: int) -> None:
-        connection.add_station(common_address)
+    def _ignore_station(self, client: c104.Client, connection: c104.Connection, common_address: int) -> None:
+        pass
 
-    def _add_point(
+    def _ignore_point(
         self, client: c104.Client, station: c104.Station, io_address: int, point_type: c104.Type
     ) -> None:
-        if int(point_type) in _KINDS:
-            station.add_point(io_address, point_type).on_receive(self._take_value)
+        pass
 
-    def _take_value(
-        self, point: c104.Point, previous_info: c104.Information, message: c104.IncomingMessage
-    ) -> c104.ResponseState:
-        kind, info = _KINDS[int(message.type)], message.info
-        flags = _COUNTER_FLAGS if kind == "total" else _FLAGS
-        quality = " ".join(name for bit, name in flags.items() if info.quality.value & bit) or "good"
-        number = f"{float(info.value):.7g}" if kind in ("float", "normalized") else str(int(info.value))
-        line = f"{message.common_address:>5} {point.io_address:>8}  {kind:<10} {number:>12}  {quality:<8}"
-        if kind == "total":
-            line += f"  freeze {int(info.sequence)}"
-        if info.recorded_at is not None:
-            line += f"  {info.recorded_at:%Y-%m-%d %H:%M:%S.%f}"[:-3]
-        self._put(Value(message.common_address, point.io_address, kind, int(message.cot), line.rstrip()))
-        return c104.ResponseState.NONE
+    def _take_values(
+        self, connection: c104.Connection, message: c104.IncomingMessage, cause: c104.Umc
+    ) -> None:
+        if kind := _KINDS.get(int(message.type)):
+            message.first()
+            while message.next():
+                address = message.common_address, message.io_address
+                self._put(Value(*address, kind, int(message.cot), describe(*address, kind, message.info)))
 
     def _take_frame(self, connection: c104.Connection, data: bytes) -> None:
         if len(data) >= 12 and data[6] not in _KINDS:
             address = int.from_bytes(data[10:12], "little")
             self._put(Reply(data[6], data[8] & 0x3F, bool(data[8] & 0x40), address))
+
+
+def describe(common_address: int, ioa: int, kind: str, info: c104.Information) -> str:
+    flags = _COUNTER_FLAGS if kind == "total" else _FLAGS
+    quality = " ".join(name for bit, name in flags.items() if info.quality.value & bit) or "good"
+    number = f"{float(info.value):.7g}" if kind in ("float", "normalized") else str(int(info.value))
+    line = f"{common_address:>5} {ioa:>8}  {kind:<10} {number:>12}  {quality:<8}"
+    if info.recorded_at is not None:
+        # c104 takes the tag for UTC and turns it into local time; we show it as it was sent.
+        line += f"  {info.recorded_at.astimezone(UTC):%Y-%m-%d %H:%M:%S.%f}"[:-3]
+    if kind == "total":
+        line += f"  freeze {int(info.sequence)}"
+    return line.rstrip()
 
 
 def print_latest(values: Iterator[Value]) -> None:
@@ -198,12 +213,9 @@ def counters(centre: Centre, options: argparse.Namespace) -> None:
 
 def send_setpoint(centre: Centre, options: argparse.Namespace) -> None:
     type_id, convert = _SETPOINTS[options.type]
-    connection, address = centre.connection, options.common_address
-    station = connection.add_station(address) or connection.get_station(address)
+    address = options.common_address
     mode = c104.CommandMode.SELECT_AND_EXECUTE if options.select else c104.CommandMode.DIRECT
-    point = station.add_point(options.ioa, type_id, command_mode=mode)
-    if point is None:
-        raise ScadaError(f"{options.ioa} is a monitored point, not a set-point")
+    point = centre.connection.add_station(address).add_point(options.ioa, type_id, command_mode=mode)
     point.value = convert(options.value)
     point.transmit(c104.Cot.ACTIVATION)
     for _ in centre.values_until_terminated(int(type_id)):

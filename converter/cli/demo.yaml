@@ -20,7 +20,7 @@ devices:
     common_address: 1
     access_codes: ["0815", "4242"]
     online: {ioa: 100}
-    tunnel: {ioa: 190, attention_ioa: 191}
+    tunnel: {ioa: 190}
     indications:
       - {name: Alarm, element: bhfc, bit: 0, ioa: 101, attention: 200ms, every: 30s}
       - {name: Notice, element: bhfc, bit: 2, ioa: 102, attention: 200ms, every: 30s}

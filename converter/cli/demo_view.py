@@ -3,6 +3,7 @@
 import asyncio
 import math
 from collections.abc import Sequence
+from itertools import chain, groupby
 
 import click
 from rich.console import Console, Group, RenderableType
@@ -77,21 +78,25 @@ def _summary(gateway: Gateway, board: Board) -> Text:
 
 
 def _lists(rows: Sequence[Row], width: int, height: int) -> RenderableType:
-    """As many lists side by side as it takes. A small screen does without the `online` points."""
-    lines: list[Row | str] = []
-    for index, row in enumerate(rows):
-        lines += (
-            [row] if index and row.point.device == rows[index - 1].point.device else [row.point.device, row]
-        )
-    height = max(height, 1)
-    count = max(min(math.ceil(len(lines) / height), (width + 2) // (_NARROWEST + 2)), 1)
-    if len(lines) > count * height:
-        lines = [line for line in lines if isinstance(line, str) or line.point.kind != "online"]
-    length = min(math.ceil(len(lines) / count), height)
-    room = (width + 2) // count - 2
+    lists = _arrange(rows, max((width + 2) // (_NARROWEST + 2), 1), max(height, 1))
+    room = (width + 2) // len(lists) - 2
     grid = Table.grid(padding=(0, 2))
-    grid.add_row(*(_list(lines[at * length : (at + 1) * length], room) for at in range(count)))
+    grid.add_row(*(_list(lines, room) for lines in lists))
     return grid
+
+
+def _arrange(rows: Sequence[Row], most: int, height: int) -> list[list[Row | str]]:
+    """Lists to stand side by side. Where whole devices do not fit, they run on, without `online` points."""
+    lists: list[list[Row | str]] = [[]]
+    for name, points in groupby(rows, lambda row: row.point.device):
+        lines: list[Row | str] = [name, *points]
+        if lists[-1] and len(lists[-1]) + len(lines) > height:
+            lists.append([])
+        lists[-1] += lines
+    if len(lists) <= most and max(map(len, lists)) <= height:
+        return lists
+    lines = [line for line in chain(*lists) if isinstance(line, str) or line.point.kind != "online"]
+    return [lines[start : start + height] for start in range(0, len(lines), height)][:most]
 
 
 def _list(lines: Sequence[Row | str], room: int) -> Text:

@@ -13,6 +13,9 @@ from converter.lines.clock import Backoff
 from converter.sim.device import Device
 
 RECALL = 0.25  # how often the master calls a gateway that is missing
+# However long the sheet's timers are, a gateway that was killed must not hold up its successor. Moving on
+# costs a slow one nothing but that turn.
+_PATIENCE = 0.5
 _PATIENCE_WITH_MISSING = 0.3
 _STANDARD_REPLY = Timing.at(9600).reply
 _RESTS = (0.002, 0.02)  # the first and the longest, after a round in which nothing happened
@@ -118,11 +121,26 @@ class StationMaster(Master):
         super().__init__(timing, now, general_poll, gateways, listen=2 * timing.block, recall=RECALL)
         self._group = group
         self._devices = devices
+        self._callee = ""  # the station that was last called or polled
+        self._is_foreign_turn = False
         self._rest = Backoff(*_RESTS)
         self._own = {device.address for device in devices}
         group.may_speak = lambda: self.has_led and not self.heard_rival
         if not listen_first:
             self.deadline = now
+
+    def receive(self, data: bytes, now: float) -> bytes:
+        reply = super().receive(data, now)
+        if self._is_foreign_turn and not self.heard_rival:
+            self.deadline = min(now + min(_PATIENCE, self._timing.block), self._turn_ends)
+        return reply
+
+    def _hear_reply(self, signal: Signal, now: float) -> bytes:
+        if self._callee not in self._own:
+            self._is_foreign_turn = True  # unless it ends at once
+            if self._called == self._callee and self.active.get(self._callee) != 0:
+                self._round.appendleft(poll_address(self._callee))
+        return super()._hear_reply(signal, now)
 
     def _plan_round(self, now: float) -> None:
         for device in self._devices:
@@ -132,15 +150,22 @@ class StationMaster(Master):
 
     def _call(self, now: float) -> bytes:
         call = super()._call(now)
-        station = chr(call[0] & ~0x20)
+        station = self._callee = chr(call[0] & ~0x20)
         if station in self._own or (station not in self.active and station not in self._expected):
             patience = _STANDARD_REPLY
         else:
-            patience = self._timing.reply if self.active.get(station) == 0 else _PATIENCE_WITH_MISSING
+            patience = _PATIENCE if self.active.get(station) == 0 else _PATIENCE_WITH_MISSING
         self.deadline = now + 5 * self._timing.character + min(patience, self._timing.reply)
         return call
 
     def _pause(self, data: bytes, now: float) -> bytes:
+        self._is_foreign_turn = False
+        if (
+            self._callee in self._expected
+            and self._called != self._callee
+            and self.active.get(self._callee) != 0
+        ):
+            self._round.appendleft(self._callee)  # a new gateway lets its first poll pass, but not a call
         data = super()._pause(data, now)
         if not self._timing.character and not self._round:
             # Without pace an idle bus would spin.

@@ -91,6 +91,8 @@ class Board:
 
 def _update(row: Row, point: status.PointStatus, now: float) -> None:
     row.point = point
+    if point.kind == "event":
+        return  # its numbers name things; they have no trend
     if point.age is not None and now - point.age > row.read_at + _SAME_READING:
         row.read_at = now - point.age
         row.trend.append(point.value)

@@ -1,10 +1,10 @@
 """The latest traffic, commands and warnings, taken from the log, where secrets are masked already."""
 
-import asyncio
 import logging
 from collections import deque
 
 from converter.gateway.logs import AUDIT, TRACE, printable
+from converter.lines.clock import Clock
 
 MAX_LINES = 50  # of each kind
 MAX_LINE = 300
@@ -43,15 +43,15 @@ class _Keeper(logging.Handler):
 
 
 class _TrafficKeeper(_Keeper):
-    def __init__(self, layer: str, lines: deque[Line]) -> None:
+    def __init__(self, layer: str, lines: deque[Line], clock: Clock) -> None:
         super().__init__(f"{TRACE}.{layer}", logging.DEBUG, lines, layer)
-        self._loop = asyncio.get_running_loop()
+        self._clock = clock
         self._count = 0
 
     def emit(self, record: logging.LogRecord) -> None:
         self._count += 1
         if self._count == 1:
-            self._loop.call_later(1, self._renew)
+            self._clock.call_later(1, self._renew)
         if self._count <= MAX_TRAFFIC_PER_SECOND:
             super().emit(record)
         if self._count == MAX_TRAFFIC_PER_SECOND:
@@ -64,16 +64,14 @@ class _TrafficKeeper(_Keeper):
 
 
 class Journal:
-    """Make it within the event loop."""
-
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
         self.traffic: deque[Line] = deque(maxlen=MAX_LINES)
         self.commands: deque[Line] = deque(maxlen=MAX_LINES)
         self.warnings: deque[Line] = deque(maxlen=MAX_LINES)
         self._keepers = [
             _Keeper(AUDIT, logging.INFO, self.commands, "audit"),
             _Keeper("converter", logging.WARNING, self.warnings),
-            *(_TrafficKeeper(layer, self.traffic) for layer in _LAYERS),
+            *(_TrafficKeeper(layer, self.traffic, clock) for layer in _LAYERS),
         ]
 
     def close(self) -> None:

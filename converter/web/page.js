@@ -50,7 +50,7 @@ function fill(id, items, cellsOf) {
 
 function busCells(bus) {
   return [
-    cell(bus.name, small(bus.line)),
+    make("td", "stacked", bus.name, small(bus.line)),
     cell(bus.problem ? pill("bad", "down") : pill("good", "up")),
     number(bus.load === null ? null : `${Math.round(bus.load * 100)} %`),
     mishaps(bus.late),
@@ -59,25 +59,23 @@ function busCells(bus) {
 }
 
 function channelCells(channel) {
-  const state = channel.served ? pill("good", "served") : pill("doubtful", "not served");
+  const state = channel.served ? pill("good", "connected") : pill("doubtful", "not connected");
   return [
     cell(channel.name, small(channel.readOnly ? "read-only" : "")),
-    cell(state, small(channel.peers.join(", "))),
+    make("td", "stacked", state, small(channel.peers.join(", "))),
     number(channel.depth),
     mishaps(channel.lost),
   ];
 }
 
 function deviceCells(device) {
-  const { maker, model, ...rest } = device.nameplate;
-  const details = Object.entries(rest).map(([name, text]) => `${name} ${text}`);
   let state = pill("unknown", "unknown");
   if (device.answering !== null) state = device.answering ? pill("good", "answering") : pill("bad", "failed");
   return [
     cell(device.name),
     faint(device.place),
     cell(state),
-    cell([maker, model].join(" ").trim(), small(details.join(" · "))),
+    ...device.nameplate.map((text) => make("td", "plate", text)),
     mishaps(device.overruns),
   ];
 }

@@ -57,8 +57,9 @@ class StatusServer:
 
     async def start(self, endpoint: Endpoint) -> None:
         """Raises OSError."""
+        loop = asyncio.get_running_loop()
         async with contextlib.AsyncExitStack() as cleanup:
-            self._journal = cleanup.enter_context(contextlib.closing(Journal()))
+            self._journal = cleanup.enter_context(contextlib.closing(Journal(loop)))
             runner = web.AppRunner(
                 self._application(),
                 access_log=None,
@@ -70,7 +71,6 @@ class StatusServer:
             cleanup.push_async_callback(runner.cleanup)
             handlers = runner.server
             assert handlers is not None
-            loop = asyncio.get_running_loop()
             listener = await loop.create_server(lambda: Visit(handlers, self._visits), *endpoint)
             cleanup.callback(self._end_visits)
             cleanup.callback(listener.close)

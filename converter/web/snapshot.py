@@ -1,10 +1,13 @@
 """What the page shows, as data for its script. The script treats every string as plain text."""
 
 import asyncio
+import contextlib
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import UTC, datetime
 
 from converter import __version__
+from converter.dsfg.nameplate import NAMEPLATE
+from converter.dsfg.values import BadValueError, parse_time
 from converter.gateway import status
 from converter.gateway.gateway import Gateway
 from converter.gateway.logs import printable
@@ -13,6 +16,7 @@ from converter.web.board import Board, Row
 from converter.web.journal import Journal, Line
 
 PAGE_SIZE = 200  # points
+_NAMEPLATE_COLUMNS = ("aaa", "aba", "abb", "abc", "abd", "abe", "aac", "abf")
 
 Data = dict[str, object]
 
@@ -71,9 +75,19 @@ def _device(device: status.DeviceStatus) -> Data:
         "place": printable(f"{device.bus}/{device.address}"),
         "answering": device.answering,
         "problem": printable(device.problem),
-        "nameplate": {name: printable(text) for name, text in device.nameplate.items()},
+        "nameplate": [printable(text) for text in _nameplate(device)],
         "overruns": device.overruns,
     }
+
+
+def _nameplate(device: status.DeviceStatus) -> list[str]:
+    plate = {
+        NAMEPLATE["abb"]: device.nameplate.get("identification", "")
+    } | device.nameplate  # a meter's model
+    *texts, commissioned = (plate.get(NAMEPLATE[address], "") for address in _NAMEPLATE_COLUMNS)
+    with contextlib.suppress(BadValueError):
+        commissioned = f"{parse_time(commissioned, UTC):%Y-%m-%d}"
+    return [*texts, commissioned]
 
 
 def _point(row: Row) -> Data:

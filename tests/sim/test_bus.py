@@ -53,7 +53,7 @@ def test_the_example_exchange_has_the_published_bytes():
 @pytest.mark.parametrize(
     "timing", [Timing.at(9600), PATIENT, unpaced(PATIENT)], ids=["standard", "long", "unpaced"]
 )
-@pytest.mark.parametrize("absence", [2.1, 2.25, 2.4, 7])
+@pytest.mark.parametrize("absence", [0.01, 0.3, 0.6, 0.9, 1.2, 6])
 def test_a_gateway_is_polled_within_a_second_of_each_start_among_29_devices(timing, absence):
     bench = Bench(timing, 29)
     for _ in range(2):
@@ -62,6 +62,19 @@ def test_a_gateway_is_polled_within_a_second_of_each_start_among_29_devices(timi
         bench.run(1)
         assert gateway.counters.own_polls
         bench.kill_gateway()
+
+
+def test_a_gateway_that_was_killed_in_its_turn_does_not_hold_up_its_successor():
+    bench = Bench()
+    gateway = bench.start_gateway()
+    bench.run(2)
+    gateway.send(Outgoing(1, "A", wire("|255|1|1|1|X|A|J|M|1|aaa")))
+    output = b""
+    while b"\x02" not in output:
+        output += bench.run(0.001)
+    successor = bench.start_gateway()
+    bench.run(1)
+    assert successor.counters.own_polls
 
 
 def test_a_station_that_is_not_expected_is_found_by_general_polling():
