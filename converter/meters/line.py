@@ -114,7 +114,7 @@ class MeterLine:
             self._dialogue = None
         result = dialogue.result or MeterFailure(self._line.problem or "the port was closed")
         if dialogue.has_asked:
-            result = self._turns.judge(address, result)
+            result = self._turns.judge(address, result, self._loop.time())
         if self._is_modem and dialogue.result is None and not dialogue.heard:
             raise LineError(f"{self._settings.port} hung up; it may be busy with another caller")
         return result

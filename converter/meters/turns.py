@@ -15,21 +15,23 @@ class Turns:
     def __init__(self) -> None:
         self._known: dict[str, tuple[str, ...]] = {}
         self._unanswered: Counter[str] = Counter()
-        self._unsettled: set[str] = set()  # asked in vain since the last long silence
+        self._failed: set[str] = set()  # at their last turn
+        self._may_speak_until: dict[str, float] = {}
         self._stray = float("-inf")
 
     def quiet_before(self, address: str, now: float) -> float:
         """How long the line must be silent before this meter is asked."""
-        if self._unsettled - {address}:
-            return SETTLE
-        return LONGEST_GAP if now < self._stray + LONGEST_GAP else REACTION
+        others = (until for other, until in self._may_speak_until.items() if other != address)
+        return max(REACTION, max((self._stray + LONGEST_GAP, *others)) - now)
 
     def heard_stray(self, now: float) -> None:
         self._stray = now
 
-    def judge(self, address: str, result: Readout | MeterFailure) -> Readout | MeterFailure:
+    def judge(self, address: str, result: Readout | MeterFailure, now: float) -> Readout | MeterFailure:
         """Takes the result of each request that was sent."""
-        self._unsettled &= {address}
+        if address in self._failed:  # even a good answer may be to the earlier request, with one more to come
+            self._failed.remove(address)
+            self._may_speak_until[address] = now + SETTLE
         if isinstance(result, Readout):
             numbers = (data.value for code in _NUMBERS if (data := result.find(code)))
             marks = (result.identification, *numbers)
@@ -41,7 +43,8 @@ class Turns:
             result = MeterFailure(f"the answer may be a late one of meter {other!r}")
         else:
             self._unanswered[address] = min(self._unanswered[address] + 1, MAX_LATE)
-        self._unsettled.add(address)
+        self._failed.add(address)
+        self._may_speak_until[address] = now + SETTLE
         return result
 
     def _late_sender(self, address: str, marks: tuple[str, ...]) -> str | None:

@@ -24,7 +24,7 @@ devices:
   - name: Meter
     address: "17"
     common_address: 1
-    measurements: [{element: "1.7.0", ioa: 3, every: 1s}]
+    measurements: [{element: "1.7.0", ioa: 3, every: 200ms}]
 """
 
 

@@ -32,7 +32,7 @@ devices:
     online: {ioa: 1}
     tunnel: {ioa: 9}
     indications: [{element: bhfc, ioa: 2, attention: 100ms}]
-    measurements: [{element: bdde, ioa: 3, every: 1s}]
+    measurements: [{element: bdde, ioa: 3, every: 200ms}]
     totals: [{element: baaa, ioa: 4}]
     setpoints: [{element: bckba, ioa: 5}]
   - {name: Other, address: B, common_address: 1, online: {ioa: 11}}

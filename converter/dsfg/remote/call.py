@@ -25,7 +25,7 @@ from converter.dsfg.remote.frames import (
     password_body,
     reader_for,
 )
-from converter.dsfg.remote.outbox import NETWORK_GRACE, Outbox
+from converter.dsfg.remote.outbox import NETWORK_GRACE, OWN_TICKET, Outbox
 from converter.dsfg.telegram import (
     MAX_REFERENCE,
     Element,
@@ -49,7 +49,6 @@ from converter.dsfg.transport import (
 KEEP_ALIVE = 70.0  # a DFÜ hangs up after about two idle minutes
 SILENCE_LIMIT = 180.0  # at level 0, nothing else shows that the DFÜ has stopped working
 
-_OWN_TICKET = -1
 _GRANT = re.compile(rb"I([A-_])[ -~]([0-2 ]?)")
 
 log = logging.getLogger(__name__)
@@ -186,7 +185,7 @@ class Call:
         self.output += frame_telegram(outgoing.destination, outgoing.telegram, self._level)
 
     def _delivered(self, report: Delivered) -> None:
-        if report.ticket != _OWN_TICKET:
+        if report.ticket != OWN_TICKET:
             self.news.append(report)
 
     def _keep_alive(self, outbox: Outbox) -> None:
@@ -194,7 +193,7 @@ class Call:
         reference = (self._last_reference + MAX_REFERENCE // 2) % MAX_REFERENCE + 1
         read = make_telegram(Kind.READ, [Element("aaa")], sender=self.address, reference=reference)
         self._keep_alive_reference, self._last_sent = reference, self._now
-        outbox.add(Outgoing(_OWN_TICKET, self.address, read.encode()), self._now)
+        outbox.add(Outgoing(OWN_TICKET, self.address, read.encode()), self._now)
 
     def _receive(self, data: bytes, outbox: Outbox) -> None:
         for item in self._reader.feed(data):

@@ -97,7 +97,6 @@ class RemoteLink:
         self._ended = asyncio.Event()
         self._up_since: float | None = None
         self._problem = self._address = ""
-        self._stopping = False
 
     async def run(self) -> None:
         """Until cancelled."""
@@ -121,7 +120,8 @@ class RemoteLink:
                     logged = self._problem
                 await asyncio.sleep(pause)
         finally:
-            self._stopping = True
+            self._call = None  # our own stop is no failure of the devices
+            self._alarm.set(None)
             self._line.close("stopped")
 
     def send(self, outgoing: Outgoing) -> None:
@@ -151,10 +151,10 @@ class RemoteLink:
         call, self._call = self._call, None
         if call is None:
             return
-        hung_up_on_password = call.phase is Phase.LOGGING_IN and call.failure is None and not self._stopping
+        hung_up_on_password = call.phase is Phase.LOGGING_IN and call.failure is None
         if hung_up_on_password and self._redial.blames_password():
             reason = WRONG_PASSWORD
-        elif call.phase is Phase.IDENTIFYING and call.failure is None and not self._stopping:
+        elif call.phase is Phase.IDENTIFYING and call.failure is None:
             reason += "; another centre may be logged in, or we may not be allowed to call"
         self._problem, self._address = reason, call.address
         self._alarm.set(None)

@@ -23,6 +23,13 @@ MAX_QUEUED = 128
 PATIENCE = 2.0
 NETWORK_GRACE = 5.0  # what the way there and back may add to TS
 STRAGGLER_WAIT = 1.0  # for an ACK that its answer has overtaken
+OWN_TICKET = -1  # of the keep-alive
+
+_CAUSES = {
+    ShortReply.NOT_IN_TIME: "the station did not take the telegram within TS (NAK)",
+    ShortReply.MALFORMED: "it finds the telegram malformed (ENQ)",
+    ShortReply.NO_SUCH_STATION: "there is no such station (CAN)",
+}
 
 log = logging.getLogger(__name__)
 
@@ -59,6 +66,7 @@ class Outbox:
         self._hold_until: float | None = None
         self._last_refusal = float("-inf")
         self._miscounted = False
+        self._latest: dict[str, ShortReply] = {}
 
     @property
     def awaits_drain(self) -> bool:
@@ -86,9 +94,9 @@ class Outbox:
         if not self._owed:
             self._miscounted = True
             return
-        if reply is ShortReply.MALFORMED:
-            log.info("%s: the DFÜ refused a telegram as malformed", self._name)
-        elif reply is ShortReply.NOT_IN_TIME:
+        if self._owed == len(self._unconfirmed) == 1:
+            self._explain(self._unconfirmed[0].outgoing, reply)
+        if reply is ShortReply.NOT_IN_TIME:
             self._last_refusal = now  # a DFÜ that works in order only now starts on the next one
         self._owed -= 1
         self._replies[reply] += 1
@@ -127,6 +135,13 @@ class Outbox:
     def close(self) -> None:
         self._settle(Delivery.UNKNOWN)
         self._drop(list(self._queued))
+
+    def _explain(self, outgoing: Outgoing, reply: ShortReply) -> None:
+        """An exchange hears only that it was not sent, so the cause goes to the log when it changes."""
+        station = outgoing.destination
+        if outgoing.ticket != OWN_TICKET and reply in _CAUSES and reply is not self._latest.get(station):
+            log.info("%s: the DFÜ did not send to station %s: %s", self._name, station, _CAUSES[reply])
+        self._latest[station] = reply
 
     def _next(self, now: float) -> _Entry | None:
         if not self._unconfirmed:

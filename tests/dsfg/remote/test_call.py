@@ -125,6 +125,15 @@ def test_each_short_reply_ends_its_telegram_and_lets_the_next_go(reply, delivery
     assert (far.heard(), far.reports()) == (framed("B" + read(2)), [(1, delivery)])
 
 
+def test_the_log_says_once_why_the_dfu_did_not_send(caplog):
+    caplog.set_level("INFO")
+    far = Far()
+    for ticket in (1, 2):
+        far.read("B", ticket)
+        far.say(CAN)
+    assert caplog.text.count("did not send to station B: there is no such station (CAN)") == 1
+
+
 @pytest.mark.parametrize("lead", ["", "D", "A"])
 def test_an_answer_is_ours_with_or_without_a_leading_address(lead):
     far = Far()

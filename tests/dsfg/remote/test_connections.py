@@ -93,6 +93,15 @@ async def test_a_wrong_password_is_named_but_not_shown(caplog):
         assert "password" in exchange.link.problem and "letmein" not in caplog.text
 
 
+async def test_stopping_is_not_reported_as_a_failure_of_the_devices():
+    news = []
+    with simulated() as remote:
+        async with calling(remote.port, news.append):
+            await until(lambda: len(news) == 3)
+        await until(lambda: not remote.end.is_connected)
+    assert len(news) == 3
+
+
 async def test_without_a_connection_the_cause_is_told_and_nothing_is_sent():
     news = []
     async with calling(f"tcp://127.0.0.1:{free_port()}", news.append) as link:
