@@ -27,14 +27,18 @@ class Fields:
 
     def __getitem__(self, name: str) -> Any:
         """The value or the default; None if the key is faulty or has neither."""
-        if name in self.values or name in self.faulty:
-            return self.values.get(name)
+        if name in self.values:
+            return self.values[name]
+        if name in self.faulty:
+            return None
         key = self.section.keys[name]
         return (key.variants.get(self.protocol, key) if self.protocol else key).default_value
 
     def lacks(self, *names: str) -> bool:
         """None of these keys was written, rightly or wrongly."""
-        return not any(name in self.values or name in self.faulty for name in names)
+        return self.values.keys().isdisjoint(names) and (
+            not self.faulty or set(names).isdisjoint(self.faulty)
+        )
 
     def each(self, name: str) -> list["Fields"]:
         """The mappings in a list, or under the names that the user chose."""

@@ -6,6 +6,7 @@ from converter.sheet.problems import KeyPath, Problem, Severity, UnreadableError
 from converter.sheet.source import Source
 
 MAX_PROBLEMS = 1000  # errors, and as many warnings
+MAX_REPEATS = 50_000
 MAX_QUOTED = 60
 
 
@@ -15,6 +16,7 @@ class Findings:
         self._file = file
         self._problems: dict[tuple[int, int, str], Problem] = {}
         self._counts: Counter[Severity] = Counter()
+        self._repeats = 0
 
     @property
     def has_errors(self) -> bool:
@@ -27,7 +29,12 @@ class Findings:
     def add(self, severity: Severity, line: int, column: int, message: str, path: KeyPath = ()) -> None:
         """Raises UnreadableError when there are too many errors to go on."""
         # What an alias repeats is one mistake.
-        if (line, column, message) in self._problems or self._counts[severity] > MAX_PROBLEMS:
+        if (line, column, message) in self._problems:
+            self._repeats += severity == "error"
+            if self._repeats > MAX_REPEATS:
+                raise UnreadableError("aliases repeat the errors too often to go on; mend them", line, column)
+            return
+        if self._counts[severity] > MAX_PROBLEMS:
             return
         if self._counts[severity] == MAX_PROBLEMS:
             message = f"there are more than {MAX_PROBLEMS} {severity}s; mend those above to see the rest"

@@ -47,6 +47,7 @@ class Named:
     """A mapping from names that the user chooses."""
 
     item: "Section"
+    most: int
 
 
 @dataclass(frozen=True, eq=False)

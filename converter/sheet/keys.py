@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from converter.dsfg.remote.frames import IDENTITY_SIZE, PASSWORD_SIZE
 from converter.dsfg.timing import BAUD_RATES
 from converter.dsfg.values import MAX_TEXT
 from converter.sheet.forms import CLASS_A, DSFG, METER, PROTOCOLS, Key, ListOf, Named, Section
@@ -33,8 +34,10 @@ from converter.sheet.station_scalars import (
     ZONE,
 )
 
+MAX_BUSES = 64
+
 _TIMEOUT = duration("10ms", "1h")
-_PASSWORD = secret(16)
+_PASSWORD = secret(PASSWORD_SIZE)
 _PLATE_TEXT = ascii_text(MAX_TEXT)
 _SECRET_FORMS = "Text, ${ENV_NAME} or {file: path}."
 
@@ -74,7 +77,7 @@ DIAL_IN = Section(
     "dial_in",
     _LISTEN,
     _ALLOW,
-    Key("id", ascii_text(12), "The identification that a calling centre gets.", "DSFG-GATEWAY"),
+    Key("id", ascii_text(IDENTITY_SIZE), "The identification that a calling centre gets.", "DSFG-GATEWAY"),
     Key(
         "password", _PASSWORD, f"What a calling centre must give. {_SECRET_FORMS}", required=True, hidden=True
     ),
@@ -146,12 +149,13 @@ DEVICE = Section(
         "A number, or its octets low first. Devices may share it.",
         required=True,
     ),
-    Key("timezone", ZONE, "The zone of the device's clock, where it is not the sheet's."),
+    Key("timezone", ZONE, "The zone of the device's clock, where it is not the sheet's.", protocols=DSFG),
     Key(
         "time_tags",
         choice("converter", "device"),
         "With device, use an element's own time if it has one.",
         "converter",
+        protocols=DSFG,
     ),
     Key(
         "access_codes",
@@ -262,7 +266,7 @@ SHEET = Section(
     Key("timezone", ZONE, "The zone of IEC time tags.", "UTC"),
     Key("state_dir", PATH, "The folder of the event store, relative to the sheet.", "state"),
     Key("templates", None, "A place for YAML anchors. It is read only where an alias uses it."),
-    Key("buses", Named(BUS), "The buses, by a name of your choice.", required=True),
+    Key("buses", Named(BUS, MAX_BUSES), "The buses, by a name of your choice.", required=True),
     Key("iec104", IEC104, "Serve control centres over IEC 60870-5-104."),
     Key("iec101", IEC101, "Serve a control centre over IEC 60870-5-101."),
     Key("outstation", OUTSTATION, "What 104 and 101 have in common."),

@@ -1,5 +1,8 @@
 """Loads and checks a sheet. Nothing is opened but the sheet and the files that it names."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -55,14 +58,28 @@ def check_file(path: Path | str, *, at_station: bool = False) -> Checked:
 
 def check_text(text: str, path: Path | str = "sheet.yaml", *, at_station: bool = False) -> Checked:
     """`path` names the sheet in messages, and is what its relative paths start from."""
-    root, findings = parse(text, Path(path))
     sheet = None
-    try:
-        if root is not None:
-            sheet = _check(root, findings, Surroundings(Path(path).absolute().parent, at_station))
-    except UnreadableError as error:
-        findings.give_up(error)
+    with _collector_paused():
+        root, findings = parse(text, Path(path))
+        try:
+            if root is not None:
+                sheet = _check(root, findings, Surroundings(Path(path).absolute().parent, at_station))
+        except UnreadableError as error:
+            findings.give_up(error)
+        del root  # or the collector's first run would walk the whole tree
     return Checked(sheet, findings.problems)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The tree has no cycles, and searching it for them again and again takes a quarter of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _check(root: Node, findings: Findings, surroundings: Surroundings) -> Sheet | None:

@@ -14,6 +14,8 @@ MAX_VALUES = 3_000_000  # with every alias counted as what it stands for
 MAX_SCALAR = 4096
 
 MERGE = "<<"
+TOO_DEEP = f"this is nested over {MAX_DEPTH} levels deep; no key needs that"
+_TOO_MANY = f"the sheet has over {MAX_VALUES:,} values with its aliases expanded; split the station"
 _NULLS = ("~", "null")
 _HARMLESS_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq")}
 
@@ -50,6 +52,12 @@ def _refusal(event: Any, message: str) -> UnreadableError:
     return UnreadableError(message, event.start_mark.line + 1, event.start_mark.column + 1)
 
 
+def _text(event: Any) -> str:
+    if len(event.value) > MAX_SCALAR:
+        raise _refusal(event, f"this text has over {MAX_SCALAR} characters; is a closing quote missing?")
+    return sys.intern(event.value)
+
+
 class _Composer:
     def __init__(self, next_event: Callable[[], Any], on_repeat: Callable[[Node, Node], None]) -> None:
         self._next = next_event
@@ -69,47 +77,43 @@ class _Composer:
         return root
 
     def _node(self, event: Any, depth: int) -> Node:
-        if type(event) is AliasEvent:
+        kind, mark = type(event), event.start_mark
+        if kind is AliasEvent:
             return self._alias(event, depth)
         if event.tag is not None and event.tag not in _HARMLESS_TAGS:
             raise _refusal(event, "a sheet has no YAML tags; put text that starts with ! in quotes")
-        if event.anchor is None:
-            return self._content(event, depth)
-        count, deepest, self._deepest = self._count, self._deepest, depth
-        node = self._content(event, depth)
-        self._anchors[event.anchor] = (node, self._count - count, self._deepest - depth)
-        self._deepest = max(deepest, self._deepest)
+        node = Node(None, mark.line + 1, mark.column + 1)
+        count, deepest = self._count, self._deepest
+        if event.anchor is not None:
+            self._deepest = depth
+        if kind is ScalarEvent:
+            self._count += 1
+            if self._count > MAX_VALUES:
+                raise _refusal(event, _TOO_MANY)
+            if event.value not in _NULLS or event.style or event.tag:
+                node.value = _text(event)
+        else:
+            self._grow(event, 1, depth)
+            node.value = self._mapping(depth + 1) if kind is MappingStartEvent else self._list(depth + 1)
+        if event.anchor is not None:
+            self._anchors[event.anchor] = (node, self._count - count, self._deepest - depth)
+            self._deepest = max(deepest, self._deepest)
         return node
 
-    def _content(self, event: Any, depth: int) -> Node:
-        self._grow(event, 1, depth)
-        mark = event.start_mark
-        if type(event) is ScalarEvent:
-            is_null = event.value in _NULLS and not event.style and event.tag is None
-            return Node(None if is_null else self._text(event), mark.line + 1, mark.column + 1)
-        if type(event) is MappingStartEvent:
-            return Node(self._mapping(depth + 1), mark.line + 1, mark.column + 1)
+    def _list(self, depth: int) -> list[Node]:
         items = []
         while type(event := self._next()) is not SequenceEndEvent:
-            items.append(self._node(event, depth + 1))
-        return Node(items, mark.line + 1, mark.column + 1)
-
-    def _text(self, event: Any) -> str:
-        if len(event.value) > MAX_SCALAR:
-            raise _refusal(event, f"this text has over {MAX_SCALAR} characters; is a closing quote missing?")
-        return sys.intern(event.value)
+            items.append(self._node(event, depth))
+        return items
 
     def _grow(self, event: Any, count: int, depth: int) -> None:
         self._count += count
         if self._count > MAX_VALUES:
-            raise _refusal(
-                event,
-                f"the sheet has over {MAX_VALUES:,} values with its aliases expanded; split the station",
-            )
+            raise _refusal(event, _TOO_MANY)
         if depth > self._deepest:
             self._deepest = depth
             if depth > MAX_DEPTH:
-                raise _refusal(event, f"this is nested over {MAX_DEPTH} levels deep; no key needs that")
+                raise _refusal(event, TOO_DEEP)
 
     def _alias(self, event: Any, depth: int) -> Node:
         if event.anchor not in self._anchors:
@@ -134,12 +138,12 @@ class _Composer:
                 raise _refusal(key, "a key must be a plain word; look for doubled brackets or a stray colon")
             event = self._next()
             node = self._node(event, depth)
-            if last and node.value == "" and _is_cut_at_comma(last[0], key):
-                last[1].value = f"{last[1].value},{self._text(key)}"
+            if node.value == "" and last and _is_cut_at_comma(last[0], key):
+                last[1].value = f"{last[1].value},{_text(key)}"
                 last = key, last[1]
                 continue
             last = event, node
-            node.key = self._text(key)
+            node.key = _text(key)
             node.key_line, node.key_column = mark.line + 1, mark.column + 1
             if node.key == MERGE:
                 merged = _merge(event, node) | merged

@@ -17,7 +17,7 @@ from converter.sheet.problems import SheetError
 
 _ONE_LINE = {*POINT_LISTS, "online", "tunnel", "timers", "groups"}
 _TEXT_KINDS = ("text", "path", "secret")
-_BARE = re.compile(r"(?:[\w/.(°%]|[+-](?=[\d.]))(?:[\w /.()°%+*&=-]|:(?=\w|/))*(?<! )")
+_BARE = re.compile(r"(?:[\w/.(°]|[+-](?=[\d.]))(?:[\w /.()°%+*&=-]|:(?=\w|/))*(?<! )")
 _RESOLVER = yaml.resolver.Resolver()
 
 

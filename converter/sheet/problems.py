@@ -45,13 +45,13 @@ class UnreadableError(ValueError):
         self.column = column
 
 
-def closest(word: str, candidates: Iterable[str]) -> str | None:
+def closest(word: str, candidates: Iterable[str], likeness: float = 0.66) -> str | None:
     """The candidate that was probably meant."""
     from difflib import get_close_matches
 
     by_lower = {candidate.lower(): candidate for candidate in candidates}
     word = word.lower()
-    found = get_close_matches(word, by_lower, 1, 0.66)
+    found = get_close_matches(word, by_lower, 1, likeness)
     found = found or [name for name in by_lower if len(word) > 2 and name.startswith(word)]
     return by_lower[found[0]] if found else None
 

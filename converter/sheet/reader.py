@@ -2,12 +2,13 @@
 
 import re
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 from converter.sheet.fields import Fields
 from converter.sheet.findings import Findings
 from converter.sheet.forms import PROTOCOLS, Form, FormError, Key, ListOf, Named, Scalar, Section
-from converter.sheet.keys import BUS, DEVICE, SHEET
+from converter.sheet.keys import BUS, DEVICE, MAX_BUSES, SHEET
 from converter.sheet.nodes import Node
 from converter.sheet.problems import KeyPath, Severity, closest, either
 from converter.sheet.scalars import NAME, PATH, integer
@@ -24,10 +25,13 @@ class Reader:
         self._findings = findings
         self._surroundings = surroundings
         self._protocols: dict[str, Protocol | None] = {}  # by the bus's name in lower case
+        self._seen: dict[tuple[Key, Protocol | None, str], Any] = {}  # most values recur in every point
 
     def read(self, root: Node) -> Fields:
         if buses := _child(root, "buses", SHEET):
-            self._protocols = {name: _protocol_of(bus) for name, bus in buses.entries.items()}
+            self._protocols = {
+                name: _protocol_of(bus) for name, bus in islice(buses.entries.items(), MAX_BUSES)
+            }
         return self._fields(SHEET, root, (), None)
 
     def _value(self, form: Form, node: Node, path: KeyPath, protocol: Protocol | None) -> Any:
@@ -52,16 +56,23 @@ class Reader:
             key = section.keys.get(name)
             if key is None:
                 self._unknown(fields, name, child)
-            elif child.value is not None:
-                value = self._key(key, child, (*path, name), protocol)
-                if value is _FAULTY:
-                    fields.faulty += (name,)
-                else:
-                    fields.values[name] = value
+            elif type(text := child.value) is str and (key, protocol, text) in self._seen:
+                fields.values[name] = self._seen[key, protocol, text]
+            elif text is not None:
+                self._read_key(fields, key, child)
         for key in section.required:
             if key.name not in fields.values and key.name not in fields.faulty:
                 self._missing(fields, key)
         return fields
+
+    def _read_key(self, fields: Fields, key: Key, node: Node) -> None:
+        value = self._key(key, node, (*fields.path, key.name), fields.protocol)
+        if value is _FAULTY:
+            fields.faulty += (key.name,)
+            return
+        fields.values[key.name] = value
+        if isinstance(node.value, str) and isinstance(key.form, Scalar) and not key.hidden:
+            self._seen[key, fields.protocol, node.value] = value
 
     def _key(self, key: Key, node: Node, path: KeyPath, protocol: Protocol | None) -> Any:
         if protocol is None:
@@ -113,6 +124,8 @@ class Reader:
             return self._refuse(
                 node, path, f"{_label(path)} needs a name for each entry; write it like {example}"
             )
+        if len(entries) > form.most:
+            return self._refuse(node, path, f"{_label(path)} has too many entries; give at most {form.most}")
         named = {}
         for child in entries.values():
             name = self._scalar(NAME, Node(child.key, child.key_line, child.key_column), path)
@@ -191,7 +204,8 @@ class Reader:
 def _child(node: Node, name: str, section: Section) -> Node | None:
     """The value of a key, even of a misspelt one: what depends on it is then judged as it was meant."""
     entries = node.entries
-    misspelt = (key for key in entries if key not in section.keys and _guess(key, section, False)[0] == name)
+    unknown = (key for key in islice(entries, len(section.keys)) if key not in section.keys)
+    misspelt = (key for key in unknown if _guess(key, section, False)[0] == name)
     return entries.get(name) or entries.get(next(misspelt, name))
 
 

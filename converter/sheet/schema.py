@@ -27,7 +27,12 @@ def _form(form: Form) -> dict[str, Any]:
     if isinstance(form, Section):
         return _section(form)
     if isinstance(form, Named):
-        return {"type": "object", "minProperties": 1, "additionalProperties": _form(form.item)}
+        return {
+            "type": "object",
+            "minProperties": 1,
+            "maxProperties": form.most,
+            "additionalProperties": _form(form.item),
+        }
     if isinstance(form, ListOf):
         item = _form(form.item)
         schema = {"type": "array", "items": item, "minItems": form.least}

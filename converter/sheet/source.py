@@ -5,12 +5,15 @@ to be harmless; values of hidden and unknown keys, anchored values, stray text a
 """
 
 import re
+from functools import lru_cache
 
 from converter.sheet.forms import ListOf, Scalar
 from converter.sheet.keys import ALL_KEYS
+from converter.sheet.problems import closest
 from converter.sheet.settings import MASK
 
 MAX_EXCERPT = 160
+_LOOK_AHEAD = 20_000  # characters of a line; the rest never shows
 _LOOK_BACK = 100  # lines, for the key that a line belongs to
 _COVER = "\0"
 
@@ -22,6 +25,8 @@ _HARMLESS_LISTS = {
     if (isinstance(key.form, Scalar) and key.form.octets)
     or (isinstance(key.form, ListOf) and isinstance(key.form.item, Scalar) and not key.hidden)
 }
+_SOUNDS_SECRET = re.compile("acc|pass|pw|code|crc|secret|kenn|zugang")
+_SWALLOWED_KEY = re.compile(rf"({'|'.join(_HIDDEN)})\W?:", re.IGNORECASE)  # by a stray quote or sign
 _TOKEN = re.compile(
     r"""(?P<comment>(?<!\S)\#.*)
     | (?P<key>(?P<quote>["']?)(?P<name>[^\W\d][\w-]*|<<)(?P=quote)[ \t]*(?P<colon>:(?=[\s"\[{]|$)|[:=]))
@@ -30,7 +35,7 @@ _TOKEN = re.compile(
     | (?P<word>(?:[^\s\[\]{},]|(?<=\d),(?=\d))+)""",
     re.VERBOSE,
 )
-_LOGIN = re.compile(r"(?<=://)[^/]*(?=@)")
+_LOGIN = re.compile(r"(?<=://)[^\s@]{0,200}(?=@)")
 _INDENT = re.compile(r"[ \t]*(-[ \t]+)?")
 
 
@@ -43,7 +48,7 @@ class _Scan:
         self._brackets: list[str] = []
         self._secret_depth = -1 if in_secret else None
         self._after_comma = False
-        self.text = _TOKEN.sub(self._token, line).rstrip()
+        self.text = _LOGIN.sub(_cover, _TOKEN.sub(self._token, line[:_LOOK_AHEAD])).rstrip()
 
     @property
     def in_secret(self) -> bool:
@@ -57,10 +62,13 @@ class _Scan:
             shows = self._mark(text)
         elif token["key"]:
             shows = self._key(token)
+        elif not self.in_secret and _SWALLOWED_KEY.search(text):
+            self._secret_depth = len(self._brackets)
+            shows = self._shows = False
         else:
             shows = self._shows = self._shows and not text.startswith("&")
         self._after_comma = text == ","
-        return _LOGIN.sub(lambda login: _COVER * len(login[0]), text) if shows else _COVER * len(text)
+        return text if shows else _cover(token)
 
     def _mark(self, mark: str) -> bool:
         if mark in "[{":
@@ -75,7 +83,7 @@ class _Scan:
         name = token["name"].lower()
         if self._secret_depth is not None:
             if not (
-                name in _HARMLESS and self._after_comma and 0 < len(self._brackets) <= self._secret_depth
+                self._after_comma and 0 < len(self._brackets) <= self._secret_depth and _is_harmless(name)
             ):
                 return False
             self._secret_depth = None
@@ -86,7 +94,7 @@ class _Scan:
         elif name not in _HARMLESS and (token["colon"] != ":" or rest[:1].strip()):
             return self._shows  # a part of a value, like tcp://
         self.last_key = name
-        self._shows = name in _HARMLESS and not self.in_secret
+        self._shows = _is_harmless(name) and not self.in_secret
         return True
 
 
@@ -107,7 +115,7 @@ class Source:
 
     def excerpt(self, line: int, column: int) -> tuple[str, int]:
         """The line to show, and the index of the column in it."""
-        covered = self._line(line)
+        covered = self._line(line) if column <= _LOOK_AHEAD else ""
         start = max(0, min(column - MAX_EXCERPT // 2, len(covered) - MAX_EXCERPT))
         head = "..." if start else ""
         tail = "..." if start + MAX_EXCERPT < len(covered) else ""
@@ -118,10 +126,10 @@ class Source:
 
     def _line(self, number: int) -> str:
         if number not in self._covered:
-            self._covered[number] = self._cover(number - 1) if number <= len(self.lines) else ""
+            self._covered[number] = self._scan(number - 1) if number <= len(self.lines) else ""
         return self._covered[number]
 
-    def _cover(self, index: int) -> str:
+    def _scan(self, index: int) -> str:
         line, parent = self.lines[index], _Scan(self._parent(index))
         is_harmless_item = line.lstrip().startswith("- ") and parent.last_key in _HARMLESS_LISTS
         return _Scan(line, is_harmless_item and parent.text.endswith(":"), parent.in_secret).text
@@ -132,6 +140,19 @@ class Source:
             if line.strip()[:1] not in ("", "#") and _depth(line) < depth:
                 return line
         return ""
+
+
+def _cover(found: re.Match[str]) -> str:
+    return _COVER * len(found[0])
+
+
+@lru_cache(maxsize=256)
+def _is_harmless(key: str) -> bool:
+    """A harmless key, or a slip of the pen for one that in no way sounds like a secret."""
+    if key in _HARMLESS or _SOUNDS_SECRET.search(key):
+        return key in _HARMLESS
+    alike = sorted(name for name in _HARMLESS | _HIDDEN if name[0] == key[0])
+    return len(key) > 3 and closest(key, alike, 0.75) in _HARMLESS
 
 
 def _depth(line: str) -> int:

@@ -50,7 +50,7 @@ def _bus_address(stations: tuple[str, ...]) -> Scalar:
     def parse(text: str) -> str:
         if text.isascii() and text.upper() in stations:
             return text.upper()
-        if text.isascii() and text.isdigit() and 1 <= int(text) <= len(stations):
+        if re.fullmatch("[0-9]{1,4}", text) and 1 <= int(text) <= len(stations):
             return stations[int(text) - 1]
         raise FormError(f"is not a bus address; write a letter or a station number from 1 to {len(STATIONS)}")
 
@@ -64,7 +64,7 @@ METER_ADDRESS = patterned(
 )
 INSTANCE_TYPE = patterned("[A-Za-z]", "is not an instance type; write one letter", str.upper)
 OBIS_CODE = patterned(
-    "(?=.*[0-9.])[0-9A-Za-z][0-9A-Za-z.:*&-]{0,31}",
+    "(?![a-z]+$)[0-9A-Za-z][0-9A-Za-z.:*&_-]{0,31}",
     "is not an OBIS code; write it as the meter sends it, like 7-0:3.0.0 or 1.8.0",
     schema={"type": ["string", "number"]},
 )

@@ -4,6 +4,7 @@ import re
 
 import yaml
 
+from converter.sheet.nodes import TOO_DEEP
 from converter.sheet.problems import UnreadableError
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
@@ -11,12 +12,13 @@ _ODD_SPACES = "\xa0\u2000-\u200b\u202f\u3000\ufeff"
 _ODD_INDENT = re.compile(rf"^ *(?:- *)?[{_ODD_SPACES}](?=.*\S)", re.MULTILINE)
 _ODD_AFTER_COLON = re.compile(rf"^[ -]*\w+:[{_ODD_SPACES}]", re.MULTILINE)
 _TAB = re.compile(r"[ -]*\t")
-_BARE_VARIABLE = re.compile(r"[\[{,].*(?<![\"'])\$\{")
+_BARE_VARIABLE = re.compile(r"(?<![\"'])\$\{")
 
 _ALIGN = "line it up with the others of its level, and check quotes and brackets"
 _UNCLOSED = "is not closed, or a comma is missing; put text that holds , : [ ] { } in quotes"
 # By words of the parser's context or problem; the first that fits counts.
 _CAUSES = {
+    "nesting depth": TOO_DEEP,
     "escape": "a backslash within double quotes starts an escape; use single quotes",
     "quoted scalar": "this quote is never closed; add the closing one",
     "flow mapping": "the { of line {line} " + _UNCLOSED,
@@ -58,6 +60,8 @@ def explain(error: yaml.MarkedYAMLError, lines: list[str]) -> UnreadableError:
         return UnreadableError(
             "YAML does not take a tab here; replace all tabs with spaces", here[0], tab.end()
         )
+    if line.startswith("```"):
+        return UnreadableError("this is a Markdown fence, not YAML; remove the lines with ```", *here)
     if "flow" in words and _BARE_VARIABLE.search(line):
         return UnreadableError('within brackets a variable needs quotes; write "${NAME}"', *here)
     for sign, cause in _CAUSES.items():

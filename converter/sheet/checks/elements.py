@@ -1,8 +1,10 @@
-"""Warnings for known elements that are mapped in a way that does not suit them."""
+"""Warnings for elements that are probably mistyped, or mapped in a way that does not suit them."""
 
 from converter.dsfg.values import DataType
+from converter.meters.obis import parse_obis
 from converter.sheet.catalogue import CATALOGUE, Known
 from converter.sheet.fields import Fields
+from converter.sheet.forms import METER
 from converter.sheet.point_keys import POINT_LISTS
 
 _HEX_FORMS = (DataType.HEX, DataType.TIME)
@@ -11,6 +13,9 @@ _HEX_FORMS = (DataType.HEX, DataType.TIME)
 def check_elements(device: Fields) -> None:
     for name in POINT_LISTS:
         for point in device.each(name):
+            if device.protocol == METER:
+                _check_obis(point)
+                continue
             known = CATALOGUE.get(point["element"])
             if known and (complaint := _misuse(name, known) or _misreading(point, known)):
                 point.warn("element", f"{point['element']} ({known.name}) {complaint}")
@@ -23,6 +28,13 @@ def check_elements(device: Fields) -> None:
                     "time_element",
                     f"the time of {point['element']} is usually in {known.time_element}; check it",
                 )
+
+
+def _check_obis(point: Fields) -> None:
+    if (code := point["element"]) and parse_obis(code) is None:
+        point.warn(
+            "element", f"{code} is no usual OBIS code; make sure that the meter names a register just so"
+        )
 
 
 def _misuse(list_name: str, known: Known) -> str:

@@ -11,7 +11,6 @@ from converter.sheet.fields import Fields
 from converter.sheet.scalars import spell_duration
 from converter.sheet.surroundings import AbsentError, Surroundings
 
-MAX_BUSES = 64
 MAX_NETWORKS = 1000  # in all redundancy groups together
 
 
@@ -19,9 +18,6 @@ def check_links(top: Fields, surroundings: Surroundings) -> None:
     if top.lacks("iec104", "iec101"):
         top.error("", "the sheet serves no control centre; add 'iec104' or 'iec101'")
     buses = top.each("buses")
-    if len(buses) > MAX_BUSES:
-        top.error("buses", f"there are more than {MAX_BUSES} buses; split the station")
-        return
     for bus in buses:
         _check_bus(bus)
     if top["iec104"]:

@@ -49,7 +49,7 @@ def _check_not_secret(point: Fields) -> None:
 def _check_is_read(point: Fields) -> None:
     if point.lacks("every", "attention"):
         keys = "'every'" if point.protocol == METER else "'every' or 'attention'"
-        point.error("", f"this point is never read again after the start; add {keys}")
+        point.error("", f"this point is never read in a cycle or on attention; add {keys}")
 
 
 def _check_scale(point: Fields) -> None:
@@ -58,11 +58,12 @@ def _check_scale(point: Fields) -> None:
         point.warn("type", "without a scale a normalized value only reaches from -1 to 1; add 'scale'")
     if not scale:
         return
+    ends = scale.values
     for start, end in (("x0", "x100"), ("y0", "y100")):
-        if scale[start] is not None and scale[start] == scale[end]:
+        if start in ends and ends[start] == ends.get(end):
             scale.error(end, f"the scale is flat, as {start} equals {end}; give the two ends of the range")
     for name in ("y0", "y100"):
-        if kind is None or (y := scale[name]) is None:
+        if kind is None or (y := ends.get(name)) is None:
             continue
         if abs(y) > (limit := _Y_LIMITS[kind]):
             scale.error(
