@@ -1,0 +1,59 @@
+"""`python -m tools.bench [MEASURE...]` prints the table of docs/performance.md."""
+
+import os
+import signal
+import tempfile
+import time
+from importlib import import_module
+from pathlib import Path
+
+import click
+
+from tools.bench.figures import Row, WrongDataError
+from tools.bench.report import hardware, table
+
+MEASURES = ("polls", "reading", "latency", "interrogation", "events", "memory", "cpu", "start", "validate")
+TIME_LIMIT = 180  # seconds for one measure; the longest needs about 70
+
+
+def _give_up(number: int, frame: object) -> None:
+    raise WrongDataError(f"not finished within {TIME_LIMIT} s")
+
+
+def _measure(name: str, directory: Path) -> list[Row]:
+    signal.signal(signal.SIGALRM, _give_up)
+    signal.alarm(TIME_LIMIT)
+    try:
+        with tempfile.TemporaryDirectory(prefix=f"{name}-", dir=directory) as scratch:
+            rows: list[Row] = import_module(f"tools.bench.{name}").measure(Path(scratch))
+    except (WrongDataError, OSError) as error:
+        return [Row(name, f"failed: {error}", holds=False)]
+    finally:
+        signal.alarm(0)
+    return rows
+
+
+@click.command(context_settings={"help_option_names": ["-h", "--help"]})
+@click.argument("names", nargs=-1, type=click.Choice(MEASURES))
+@click.option(
+    "--directory",
+    type=click.Path(exists=True, file_okay=False, writable=True, resolve_path=True, path_type=Path),
+    default="/var/tmp",  # /tmp is often in memory, where a commit costs nothing
+    show_default=True,
+    help="On the disk that the event store is to use.",
+)
+def main(names: tuple[str, ...], directory: Path) -> None:
+    """Run these measures, or all. Exits with 1 if a target is missed or the data was wrong."""
+    load = os.getloadavg()[0]
+    rows: list[Row] = []
+    for name in names or MEASURES:
+        click.echo(f"{name} ... ", nl=False, err=True)
+        began = time.monotonic()
+        rows += _measure(name, directory)
+        click.echo(f"{time.monotonic() - began:.0f} s", err=True)
+    click.echo(f"\n{table(rows)}\n\n{hardware(directory, load)}")
+    raise SystemExit(any(row.holds is False for row in rows))
+
+
+if __name__ == "__main__":
+    main()
