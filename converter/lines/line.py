@@ -25,9 +25,15 @@ class LineListener(Protocol):
 
 
 class Line:
-    """Open it once with `open`, or for good with `keep_open`. The listener hears what happens."""
+    """Open it once with `open`, or for good with `keep_open`. The listener hears what happens.
 
-    def __init__(self, name: str, settings: LineSettings, listener: LineListener) -> None:
+    With `discards`, whatever is unsent when the line closes is thrown away.
+    """
+
+    def __init__(
+        self, name: str, settings: LineSettings, listener: LineListener, discards: bool = False
+    ) -> None:
+        self._discards = discards
         self._name = name
         self._settings = settings
         self._listener = listener
@@ -40,10 +46,16 @@ class Line:
     def is_open(self) -> bool:
         return self._port is not None
 
+    @property
+    def is_drained(self) -> bool:
+        return self._port is not None and self._port.is_drained
+
     async def open(self) -> None:
         """Raises LineError."""
         is_serial = self._settings.endpoint is None
         self._port = open_port(self._settings) if is_serial else await _connect(self._settings)
+        if self._discards:
+            self._port.discard_on_close()
         self.problem = None
         self._closed.clear()
         self._loop.add_reader(self._port.fileno(), self._read, self._port)

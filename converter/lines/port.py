@@ -2,9 +2,11 @@
 
 import contextlib
 import dataclasses
+import fcntl
 import logging
 import os
 import socket
+import struct
 import termios
 
 import serial
@@ -31,6 +33,14 @@ class Port:
         self._descriptor = device.fileno()
         self._echo = Echo(settings.echo, settings.character_time)
         self._echo_reported = False
+        self._discards = False
+
+    @property
+    def is_drained(self) -> bool:
+        """Whether all that was written has left this machine."""
+        with contextlib.suppress(OSError):
+            return not any(fcntl.ioctl(self._descriptor, termios.TIOCOUTQ, bytes(4)))
+        return False
 
     def fileno(self) -> int:
         return self._descriptor
@@ -55,10 +65,7 @@ class Port:
         except OSError as error:
             raise self._gone(error.strerror) from error
         if written < len(data):
-            if isinstance(self._device, serial.Serial):
-                # Closing would otherwise block until these bytes have left, for up to 30 s.
-                with contextlib.suppress(termios.error):
-                    self._device.reset_output_buffer()
+            self._flush()  # closing would otherwise block until these bytes have left, for up to 30 s
             raise LineError(f"{self._settings.port} takes no more data")
         self._echo.sent(data, now)
         if self._echo.setting_is_wrong and not self._echo_reported:
@@ -69,8 +76,21 @@ class Port:
         if isinstance(self._device, serial.Serial):
             configure(self._device, dataclasses.replace(self._settings, baud=baud))
 
+    def discard_on_close(self) -> None:
+        """The kernel would go on trying for minutes, and a write must not arrive after we gave it up."""
+        self._discards = True
+        if isinstance(self._device, socket.socket):
+            self._device.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+
     def close(self) -> None:
+        if self._discards:
+            self._flush()
         self._device.close()
+
+    def _flush(self) -> None:
+        if isinstance(self._device, serial.Serial):
+            with contextlib.suppress(termios.error):
+                self._device.reset_output_buffer()
 
     def _gone(self, cause: str | None) -> LineError:
         return LineError(f"{self._settings.port} is gone ({cause})")

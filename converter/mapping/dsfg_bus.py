@@ -32,7 +32,7 @@ class DsfgBus(Observer):
         if device is not None and present:
             device.appear()
         elif device is not None:
-            device.vanish("it is no longer heard on the bus")
+            device.vanish("it can no longer be reached")
 
     def attention(self, telegram: Telegram, raw: bytes) -> None:
         device = self._devices.get(telegram.sender)

@@ -78,6 +78,7 @@ class _Worker:
             since = monotonic()
             try:
                 with contextlib.closing(self._open()) as port:
+                    port.discard_on_close()
                     self._serve(port)
             except LineError as error:
                 self._problem, self._next_health, self._master = str(error), 0.0, None

@@ -1,12 +1,7 @@
 """Keeps a class B connection to a station's DFÜ, as the transport of an exchange."""
 
 import asyncio
-import contextlib
-import fcntl
 import logging
-import socket
-import struct
-import termios
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -51,28 +46,6 @@ class Redial:
         return (self._slow if wrong_password else self._ordinary).next()
 
 
-class _AbortingLine(Line):
-    """Whatever is unsent when it closes is thrown away. The kernel would go on trying for minutes."""
-
-    def abort_on_close(self) -> None:
-        if self._port is not None and self._settings.endpoint is not None:
-            with socket.socket(fileno=socket.dup(self._port.fileno())) as same:
-                same.setblocking(False)
-                same.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-
-    def is_drained(self) -> bool:
-        with contextlib.suppress(OSError):
-            if self._port is not None:
-                return not any(fcntl.ioctl(self._port.fileno(), termios.TIOCOUTQ, bytes(4)))
-        return False
-
-    def close(self, reason: str) -> None:
-        if self._port is not None and self._settings.endpoint is None:
-            with contextlib.suppress(termios.error):
-                termios.tcflush(self._port.fileno(), termios.TCOFLUSH)
-        super().close(reason)
-
-
 class RemoteLink:
     """Make it inside the running loop. Framing 8N1 means that we do the parity."""
 
@@ -90,7 +63,7 @@ class RemoteLink:
         self._new_call = partial(Call, name, password, stations, telegram_timeout)
         self._report = report
         self._own_parity = line.framing == "8N1"
-        self._line = _AbortingLine(name, line, self)
+        self._line = Line(name, line, self, discards=True)
         self._alarm = Alarm(self._loop, self._pump)
         self._redial = Redial()
         self._call: Call | None = None
@@ -137,7 +110,6 @@ class RemoteLink:
             self._loop.call_soon(self._pump)
 
     def opened(self) -> None:
-        self._line.abort_on_close()
         self._call = self._new_call(self._loop.time())
         self._pump()
 
@@ -163,7 +135,7 @@ class RemoteLink:
         self._ended.set()
 
     def _check_drain(self, call: Call) -> None:
-        if call.awaits_drain and self._line.is_drained():
+        if call.awaits_drain and self._line.is_drained:
             call.drained()
 
     def _pump(self) -> None:
