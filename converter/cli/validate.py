@@ -11,7 +11,7 @@ import click
 
 from converter import __version__
 from converter.sheet.bus_load import bus_loads
-from converter.sheet.listing import Listed, list_points
+from converter.sheet.listing import Listed, count_points, list_points
 from converter.sheet.loader import Checked, check_file
 from converter.sheet.schema import schema_text
 
@@ -95,10 +95,9 @@ def _print(path: Path, checked: Checked, valid: bool, with_points: bool) -> None
         if found
     ]
     if sheet := checked.sheet:
-        points = list_points(sheet)
         if with_points:
-            click.echo(_table(points))
-        facts += [_counted(len(sheet.devices), "device"), _counted(len(points), "point")]
+            click.echo(_table(list_points(sheet)))
+        facts += [_counted(len(sheet.devices), "device"), _counted(count_points(sheet), "point")]
         facts += [f"bus {name!r} about {load:.0%} loaded" for name, load in bus_loads(sheet).items()]
     click.echo(f"{path}: {'valid' if valid else 'invalid'} ({', '.join(facts)})")
 

@@ -49,7 +49,11 @@ def list_points(sheet: Sheet) -> list[Listed]:
     return sorted(points, key=lambda point: (point.common_address, point.ioa))
 
 
-def _device_points(device: Device) -> Iterator[Listed]:
+def count_points(sheet: Sheet) -> int:
+    return sum(1 for device in sheet.devices for _ in _device_points(device, with_details=False))
+
+
+def _device_points(device: Device, with_details: bool = True) -> Iterator[Listed]:
     owner = (device.bus, device.name, device.address)
 
     def own(ioa: int, kind: str, type_ids: tuple[int, ...], **details: Detail) -> Listed:
@@ -68,7 +72,7 @@ def _device_points(device: Device) -> Iterator[Listed]:
         if device.tunnel.attention_ioa:
             yield own(device.tunnel.attention_ioa, "attention", _FILE_TYPES)
     for list_name, section in POINT_LISTS.items():
-        keys = [key for key in section.keys if key not in _COLUMNS]
+        keys = [key for key in section.keys if with_details and key not in _COLUMNS]
         for entry in getattr(device, list_name):
             yield mapped(entry, entry.ioa, list_name.removesuffix("s"), _type_ids(entry), *keys)
     measured = {(entry.common_address, entry.ioa) for entry in device.measurements}

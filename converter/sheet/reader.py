@@ -16,6 +16,7 @@ from converter.sheet.settings import Protocol, Secret
 from converter.sheet.surroundings import AbsentError, Surroundings
 
 _OCTET = integer(0, 255)
+_USUAL_OCTETS = {str(octet): octet for octet in range(256)}
 _GLUED = re.compile(r"(\w+) ?[:= ]")
 _FAULTY: Any = object()
 
@@ -163,7 +164,12 @@ class Reader:
             return self._refuse(
                 node, path, f"{_label(path)} has {len(items)} octets; give 1 to {form.octets}, low first"
             )
-        octets = [self._scalar(_OCTET, item, (*path, n)) for n, item in enumerate(items)]
+        octets = [
+            _USUAL_OCTETS[item.value]
+            if isinstance(item.value, str) and item.value in _USUAL_OCTETS
+            else self._scalar(_OCTET, item, (*path, n))
+            for n, item in enumerate(items)
+        ]
         if _FAULTY in octets:
             return _FAULTY
         number = int.from_bytes(octets, "little")
