@@ -1,0 +1,1 @@
+"""Holds what the devices gave against what the control centres got. It imports nothing of the converter."""
