@@ -61,9 +61,8 @@ def command(output_format: str, **given: Any) -> None:
     bus = choose_bus(given, _bus_of_sheet(given))
     zone = given["timezone"] or UTC
     if output is not None:
-        _check_output(
-            output, given["force"], _compose(bus, [Survey(min({"A", "B"} - {bus.address}))], zone, given)
-        )
+        stand_in = Survey("B" if bus.address == "A" else "A")
+        _check_output(output, given["force"], _compose(bus, [stand_in], zone, given))
     surveys: list[Survey] = []
     report = Report(("station", "number", *_PLATE.values()))
     visit = plan_visit(bus, given["wait"])
@@ -73,7 +72,7 @@ def command(output_format: str, **given: Any) -> None:
 
     options.run(visit.run(STATIONS if bus.protocol == "dsfg-b" else (), work), report.problems, VisitError)
     report.rows += map(_row, surveys)
-    report.problems += [found.problem for found in surveys if found.problem]
+    report.problems += [f"station {found.station}: {found.problem}" for found in surveys if found.problem]
     if output is not None and (answered := [found for found in surveys if found.texts]):
         _write(output, _compose(bus, answered, zone, given), given["force"], report)
         _remark_on_clocks(answered)
@@ -86,8 +85,8 @@ def _check_output(output: Path, force: bool, trial: str) -> None:
         raise click.UsageError(f"{output} exists; choose another name, or replace it with --force")
     if not output.parent.is_dir():
         raise click.UsageError(f"there is no folder {output.parent}")
-    for problem in check_text(trial, output).errors:
-        raise click.UsageError(f"with these options the sheet would be invalid: {problem.message}")
+    if errors := check_text(trial, output).errors:
+        raise click.UsageError(f"with these options the sheet would be invalid: {errors[0].message}")
 
 
 def _compose(bus: Bus, surveys: list[Survey], zone: tzinfo, given: dict[str, Any]) -> str:

@@ -13,7 +13,7 @@ from converter.dsfg.queries import MAX_FRUITLESS, Ask, QueryError, ask_for_data,
 from converter.dsfg.telegram import Element, Form, Kind, Telegram, make_telegram
 from converter.dsfg.values import format_time
 
-MAX_ENTRIES = 1_000_000  # in one reading
+MAX_ENTRIES = 250_000  # in one reading
 MAX_ORDER = 10**17 - 1
 _MAX_TIME = 0x7FFFFFFF  # a device may take the eight digits as signed
 _ORDER = re.compile(r" *[0-9]{1,17} *")

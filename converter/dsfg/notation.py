@@ -10,7 +10,7 @@ _PICTURES = {0x2400 + ord(character): character for character in _CONTROLS.value
 _NAMED = re.compile(f"<({'|'.join(_CONTROLS)})>", re.IGNORECASE)
 _HEX = re.compile(r"(?=(?:0x)?(?:1f|02))(?:(?:0x)?[0-9a-f]{2}[\s,:]*+)++", re.IGNORECASE)
 _BARS = re.compile(r"(?:STX *)?(\|.*?)(?: +FS(?: +ETX(?: +\w+)?)?)?")
-_LINE_BREAK = re.compile(r"[\r\n]+[ \t]*")
+_LINE_BREAK = re.compile(r"[\r\n]")
 _FRAMED = re.compile("\x02(.*?\x1c)(?:\x03.?)?", re.DOTALL)
 _HEADER_FIELDS = 9  # DID to ZAE; a ^ among them is station 30
 
@@ -35,7 +35,7 @@ def _from_printable(text: str) -> str:
         return bytes.fromhex(re.sub(r"0[xX]|[\s,:]", "", text)).decode("latin-1")
     spelled = _NAMED.sub(lambda name: _CONTROLS[name[1].upper()], text).translate(_PICTURES)
     if "\x1f" in spelled:
-        return _LINE_BREAK.sub("", spelled)
+        return "".join(line.strip(_BLANK) for line in _LINE_BREAK.split(spelled))
     if _LINE_BREAK.search(text) or not (bars := _BARS.fullmatch(spelled.removesuffix("\x1c"))):
         raise TelegramError(
             "expected its raw bytes, hex digits, <US> <GS> <FS> spelled out, "

@@ -58,7 +58,7 @@ def asker(exchange: Exchange, station: str, retries: int) -> Ask:
                 return result.answer
             if result.outcome is Outcome.ABSENT:
                 break
-        raise QueryError(f"station {station}: {result.outcome.value}")
+        raise QueryError(result.outcome.value)
 
     return ask
 

@@ -66,18 +66,20 @@ def test_the_password_is_asked_for_on_a_terminal_and_not_shown(station):
     where = ["--protocol", "dsfg-b", "--port", station.buses["remote"].port, "--device", "B"]
     command = [sys.executable, "-m", "converter", "read", *where, "--range", "aba", "abb", "--format", "json"]
     ours, theirs = pty.openpty()
-    with subprocess.Popen(
+    process = subprocess.Popen(
         command, stdin=theirs, stderr=theirs, stdout=subprocess.PIPE, start_new_session=True
-    ) as process:
-        shown = b""
-        while not shown.endswith(b": "):
-            shown += os.read(ours, 100)
-        wait_for(lambda: not termios.tcgetattr(theirs)[3] & termios.ECHO)
+    )
+    try:
+        wait_for(lambda: not termios.tcgetattr(theirs)[3] & termios.ECHO or process.poll() is not None)
         os.write(ours, b"sesame\n")
-        output, _ = process.communicate(timeout=60)
-    os.close(theirs)
-    os.close(ours)
-    assert (shown, [row["value"] for row in json.loads(output)]) == (b"Password: ", ["Simulated", "Recorder"])
+        output, _ = process.communicate(timeout=30)
+        shown = os.read(ours, 4096)
+    finally:
+        process.kill()
+        os.close(theirs)
+        os.close(ours)
+    assert shown.strip() == b"Password:"
+    assert [row["value"] for row in json.loads(output)] == ["Simulated", "Recorder"]
 
 
 def test_a_meter_gives_all_its_registers_or_those_named(station, path):

@@ -162,6 +162,12 @@ def test_over_class_b_the_password_stays_out_of_the_sheet_and_the_output(remote,
     assert_strictly_valid(path, env={"DSFG_PASSWORD": PASSWORD})
 
 
+def test_over_class_b_it_needs_no_short_replies_to_tell_the_empty_addresses(remote):
+    remote.faults.level = 0
+    result = scan_remote(remote, "--timeout", "500ms", "--format", "csv")
+    assert [row["station"] for row in rows(result)] == ["A", "R", "^"]
+
+
 def test_a_password_file_is_read_as_windows_saves_it_and_named_in_the_sheet(remote, tmp_path):
     (tmp_path / "password").write_text(PASSWORD + "\r\n", "utf-16")
     scan_remote(

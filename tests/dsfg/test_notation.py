@@ -23,7 +23,7 @@ NAMED = "<US>255<US>1<US>1<US>1<US>^<US>A<US>J<US>M<US>2<US>bdde<GS>bdfe<FS>"
         f"STX {BARS} FS ETX 0x2F",
         NAMED,
         f"<stx>{NAMED.replace('<US>', '<us>')}<etx>",
-        NAMED.replace("<GS>", "<GS>\r\n    "),
+        NAMED.replace("<GS>", "<GS>  \r\n\r\n    "),
         RAW.replace("\x1f", "␟").replace("\x1d", "␝").replace("\x1c", "␜"),
         RAW.encode().hex(),
         RAW.encode().hex(" ").upper().replace(" 41 ", "\r\n41 "),
