@@ -1,16 +1,18 @@
 """Simulated devices and a bus master on a class A bus. No I/O and no clock."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from converter.dsfg.bus.instance import Instance
 from converter.dsfg.bus.master import Master
 from converter.dsfg.bus.scanner import Scanner, Signal
+from converter.dsfg.bus.sender import MAX_QUEUED_PER_STATION
 from converter.dsfg.characters import ENQ, poll_address
 from converter.dsfg.timing import Timing
-from converter.dsfg.transport import LinkState, Outgoing, Received
+from converter.dsfg.transport import Delivered, LinkState, Outgoing, Received
 from converter.lines.clock import Backoff
-from converter.sim.device import Device
+from converter.sim.device import Device, Outbound
 
 RECALL = 0.25  # how often the master calls a gateway that is missing
 # However long the sheet's timers are, a gateway that was killed must not hold up its successor. Moving on
@@ -30,6 +32,8 @@ class _Member:
     device: Device
     instance: Instance
     polled: bool = False
+    backlog: deque[Outbound] = field(default_factory=deque)  # taken from the device
+    under_way: int = 0
 
 
 class DeviceGroup:
@@ -79,13 +83,16 @@ class DeviceGroup:
         device, instance = member.device, member.instance
         if device.faults.dead:
             device.take(now)
+            member.backlog.clear()
             instance.close()
             self._take_news(member, now)
             return None
         instance.busy = device.faults.busy
         if member.polled and address != device.address:
-            for destination, telegram in device.take(now):
-                instance.send(Outgoing(0, destination, telegram))
+            member.backlog = member.backlog or deque(device.take(now))
+            while member.backlog and member.under_way < MAX_QUEUED_PER_STATION:
+                member.under_way += 1
+                instance.send(Outgoing(0, *member.backlog.popleft()))
         return member
 
     def _pass_on(self, data: bytes, now: float) -> bytes:
@@ -99,6 +106,8 @@ class DeviceGroup:
         for news in member.instance.news:
             if isinstance(news, LinkState):
                 member.polled = news.up
+            elif isinstance(news, Delivered):
+                member.under_way -= 1
             elif isinstance(news, Received) and news.destination == member.device.address:
                 member.device.receive(news.telegram, now)
                 self.worked = True

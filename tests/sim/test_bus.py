@@ -120,6 +120,16 @@ def test_an_attention_telegram_is_broadcast():
     assert Received("@", bench.devices[2].sent[0]) in gateway.news
 
 
+def test_a_burst_of_attention_telegrams_arrives_whole():
+    bench = Bench()
+    gateway = bench.start_gateway()
+    for _ in range(20):
+        bench.devices[0].raise_attention("H")
+    bench.run(5)
+    heard = [news.telegram for news in gateway.news if isinstance(news, Received)]
+    assert len(heard) == 20 and heard == bench.devices[0].sent
+
+
 def test_an_idle_bus_without_pace_rests():
     bench = Bench(unpaced(PATIENT), 29)
     gateway = bench.start_gateway()

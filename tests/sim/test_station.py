@@ -49,7 +49,8 @@ PLAIN = "\n  - {name: 'Run: 1', address: A, common_address: 1, online: {ioa: 1}}
 def sheet(directory, devices=PLAIN, port="bus", keys=""):
     port = port if ":" in port else directory / port
     bus = f"{{port: '{port}', address: X, timers: {{ta: 2s}}, {keys}}}"
-    text = f"version: 1\nbuses: {{line: {bus}}}\niec104: {{listen: '127.0.0.1:{free_port()}'}}\ndevices:{devices}"
+    text = f"version: 1\nbuses: {{line: {bus}}}\niec104: {{listen: '127.0.0.1:{free_port()}'}}"
+    text += f"\ndevices:{devices}"
     return check_text(text, directory / "sheet.yaml").require()
 
 
