@@ -94,7 +94,7 @@ def _fill_devices(draft: Draft) -> Iterator[str]:
             yield f"{device['name']} has the common address {DEFAULT_COMMON_ADDRESS} (column common_address)"
         setpoints = device.get("setpoints", ())
         has_code = "access_codes" in device or any(
-            point.get("element") == CODE_ELEMENTS[0] for point in setpoints
+            point.get("element", "").lower() == CODE_ELEMENTS[0] for point in setpoints
         )
         if not has_code and any(point.get("access", "open") != "open" for point in setpoints):
             device["access_codes"] = [f"${{DSFG_ACCESS_CODE_{number}}}"]

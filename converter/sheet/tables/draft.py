@@ -106,9 +106,9 @@ class _Finder:
         self._found: dict[tuple[str | None, ...], int] = {}
 
     def find(self, record: Record) -> int | None:
-        key = name, address, bus = tuple(
-            record.read(column, values.text) for column in ("device", "address", "bus")
-        )
+        name, bus = record.read("device", values.text), record.read("bus", values.text)
+        address = record.read("address", values.bus_address)
+        key = name, address, bus
         if key in self._found:
             return self._found[key]
         if record.failed or (index := self._index(record, name, address, bus)) is None:

@@ -7,7 +7,7 @@ from functools import partial
 from converter.dsfg.values import DataType
 from converter.sheet.settings import CODE_ELEMENTS
 from converter.sheet.tables import values
-from converter.sheet.tables.columns import PARTS, squeezed
+from converter.sheet.tables.columns import PARTS, SCALE_COLUMNS, squeezed
 from converter.sheet.tables.grid import Cell
 from converter.sheet.tables.indexes import Indexes
 from converter.sheet.tables.layout import Record
@@ -182,9 +182,14 @@ def _query(record: Record) -> Iterator[Given]:
 
 
 def _indexed(record: Record, indexes: Indexes) -> Iterator[Given]:
+    table = record.table
+    may_be_scaled = table.columns.keys() & {"threshold_index", "write_access"}
+    if may_be_scaled and not table.columns.keys() & {"scale_index", "setpoint_index", *SCALE_COLUMNS}:
+        message = "this table has no column with a scale's index, so its points are not scaled"
+        table.report.add(table.heading_place(), "warning", message)
     for source in ("scale_index", "setpoint_index", "threshold_index"):
         if is_unset(record.cell(source)):
             continue
         for column, number in indexes.resolve(record, source).items():
-            if number or column != "additive_threshold":  # 0 switches the summing off
+            if (column, number) != ("additive_threshold", "0"):  # 0 switches the summing off
                 yield column, number, source

@@ -1,8 +1,10 @@
 """Rows of cells, as both file formats give and take them."""
 
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 
+from converter.sheet.nodes import MAX_SCALAR
 from converter.sheet.tables.report import Place, TableError
 
 MAX_FILE_BYTES = 16 * 2**20
@@ -44,7 +46,12 @@ class Grid:
 
 
 def text_cell(text: str) -> Cell:
-    text = text.strip().strip("\ufeff\u200b").strip()
+    """A line break, tab or no-break space within a cell is only layout."""
+    if len(text) > MAX_SCALAR:
+        return Cell(fault=f"the cell has more than {MAX_SCALAR} characters; shorten it")
+    if not text.isprintable():
+        text = re.sub(r"[^\S ]\s*", " ", text.strip().strip("\ufeff\u200b"))
+    text = text.strip()
     return Cell(text) if text else EMPTY
 
 

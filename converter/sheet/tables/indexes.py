@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from decimal import Decimal
 from typing import Literal
 
 from converter.sheet.tables import values
@@ -33,7 +32,7 @@ def parse_index(cell: Cell) -> int:
 class Indexes:
     def __init__(self, tables: Iterable[Table]) -> None:
         # None stands for a cell whose error has been reported.
-        self._entries: dict[tuple[Family, int], dict[str, Decimal | None]] = {}
+        self._entries: dict[tuple[Family, int], dict[str, str | None]] = {}
         for table in tables:
             for record in table.records():
                 if table.kind is Kind.PARAMETERS:
@@ -41,7 +40,7 @@ class Indexes:
                 elif table.kind is Kind.INDEXED:
                     self._read_indexed(record)
 
-    def resolve(self, record: Record, column: str) -> dict[str, Decimal]:
+    def resolve(self, record: Record, column: str) -> dict[str, str]:
         """The numbers behind the index in this cell, by point column. What cannot be resolved is an error."""
         if (index := record.read(column, parse_index)) is None:
             return {}

@@ -19,6 +19,7 @@ _LIKE_A_HEADER = 3  # known headings in one row
 _LIKE_A_TYPO = 0.82
 _INDEXES = {"index", "scale_index", "setpoint_index", "threshold_index"}
 _INDEXED = {*known.SCALE_COLUMNS, *known.THRESHOLD_COLUMNS}
+_TELLING = ("element", "db1", "ioa", "ioa1", "parameter", *known.SETTING_COLUMNS, *_INDEXES)
 _PARAMETER_COLUMNS = {"parameter", "description", "value", "range"}
 
 
@@ -160,17 +161,15 @@ def _name_columns(table: Table) -> None:
 
 
 def _is_remark(table: Table, row: Row) -> bool:
-    """A subheading, a footer or a comment: hardly any cells, and nothing that a point would have."""
-    filled = [(index, cell) for index, cell in enumerate(row.cells) if cell]
-    if len(filled) > 2:
-        return False
+    """A subheading, a row of units, a footer or a comment."""
     record = Record(table, row)
-    first = filled[0][1].text
-    telling = ("element", "db1", "ioa", "ioa1", "setting", "parameter", *_INDEXES)
-    only_words = len(filled) == 1 and filled[0][0] == 0 and not re.search(r"^\S+$|\d$", first)
-    if any(record.cell(column) for column in telling) and not (only_words or first.startswith("#")):
-        return False
-    table.report.add(record.place(), "warning", f"this row was left out as a remark: {shown(first)}")
+    if any(record.cell(column) for column in _TELLING):
+        first = row.cell(0).text
+        # Alone in the first column, which may well be a telling one, several words are no value.
+        if any(row.cells[1:]) or not (first.startswith("#") or re.search(r"\s\D+$", first)):
+            return False
+    start = next(cell.text for cell in row.cells if cell)
+    table.report.add(record.place(), "warning", f"this row was left out as a remark: {shown(start)}")
     return True
 
 

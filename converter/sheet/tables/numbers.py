@@ -12,10 +12,10 @@ DecimalMark = Literal[",", "."]
 
 MARKS: dict[str, DecimalMark] = {"comma": ",", "point": "."}
 
-_SPACE_LIKE = " '’\u00a0\u202f\u2009"
+_SPACE_LIKE = " '’"  # also group thousands
 _FORMS = {
     mark: re.compile(
-        rf"[+-]?(?:\d{{1,60}}|[1-9]\d{{0,2}}([{other}{_SPACE_LIKE}])\d{{3}}(?:\1\d{{3}}){{0,9}}|(?=[{mark}]\d))"
+        rf"[+-]?(?:\d{{1,60}}|(?!.*e)[1-9]\d{{0,2}}([{other}{_SPACE_LIKE}])\d{{3}}(?:\1\d{{3}}){{0,9}}|(?=[{mark}]\d))"
         rf"(?:[{mark}]\d{{0,60}})?(?:e[+-]?\d{{1,3}})?",
         re.IGNORECASE | re.ASCII,
     )

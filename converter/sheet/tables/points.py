@@ -78,14 +78,21 @@ def read_point(record: Record, indexes: Indexes) -> Point | None:
     for column, value, source in given:
         if value is not None:
             _put(point, column, value, source)
-    if (
-        "ti" in record.table.columns
-        and "type" in LIST_COLUMNS[name]
-        and not (record.failed or "type" in point.data)
-    ):
+    if record.failed:
+        return None
+    _warn_of_types(point)
+    return point
+
+
+def _warn_of_types(point: Point) -> None:
+    table, name = point.record.table, point.list_name
+    if "ti" in table.columns and "type" in LIST_COLUMNS[name] and "type" not in point.data:
         message = f"{name} without a TI get the type float; set it where another is expected"
-        record.table.report.add(record.table.heading_place("ti"), "warning", message)
-    return None if record.failed else point
+        table.report.add(table.heading_place("ti"), "warning", message)
+    # The DSFGS1 manual's own example gives this type to pressure and temperature.
+    if name == "measurements" and point.data.get("data_type") == "integer" and point.record.cell("dsfg_type"):
+        message = "with type 2 a value that has a fraction is invalid; take 3 where a device may send one"
+        table.report.add(table.heading_place("dsfg_type"), "warning", message)
 
 
 def _own_columns(record: Record, type_column: str) -> Iterator[Given]:
@@ -147,7 +154,7 @@ def _put(point: Point, heading: str, value: values.Plain, source: str) -> None:
     if column is None:
         if value is not False:
             point.record.error(
-                source, f"{point.list_name} have no {heading}; empty the cell, or change the list"
+                source, f"{point.list_name} have no {heading}; empty the cell, or put # before the heading"
             )
         return
     holder = point.data

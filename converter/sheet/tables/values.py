@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from decimal import Decimal
+from decimal import MAX_PREC, Context, Decimal
 from typing import TypeVar
 
 from converter.sheet import scalars
@@ -15,10 +15,11 @@ from converter.sheet.tables.report import TableError, shown
 
 T = TypeVar("T")
 
-Plain = str | int | bool | Decimal | list[int]
+Plain = str | int | bool | list[int]
 
 NUMERIC_KINDS = ("number", "duration")
 
+_LONGEST_WITHOUT_EXPONENT = 24
 _BOOLEANS = {
     **dict.fromkeys(("true", "yes", "on", "1", "x", "wahr", "ja", "revisionsmeldung"), True),
     **dict.fromkeys(("false", "no", "off", "0", "falsch", "nein"), False),
@@ -86,10 +87,10 @@ def keyword(cell: Cell, meanings: Mapping[str, T], expected: str) -> T:
     return meanings[word]
 
 
-def number(cell: Cell, mark: DecimalMark | None) -> Decimal:
-    """Without zeros at the end, which say nothing and would only clutter the sheet."""
-    digits = f"{parse_number(cell, mark):f}"
-    return Decimal(digits.rstrip("0") if "." in digits else digits)
+def number(cell: Cell, mark: DecimalMark | None) -> str:
+    """In one spelling for each value, without zeros at the end."""
+    value = parse_number(cell, mark).normalize(Context(prec=MAX_PREC))
+    return f"{value:f}" if len(f"{value:f}") <= _LONGEST_WITHOUT_EXPONENT else f"{value:e}"
 
 
 def whole_number(cell: Cell, mark: DecimalMark | None) -> int:
@@ -103,7 +104,12 @@ def duration(cell: Cell, mark: DecimalMark | None) -> str:
     parts = _DURATION.fullmatch(text(cell))
     if not parts or parts[2].lower() not in _UNITS:
         raise TableError(f"{shown(cell.text)} is not a duration; write it like 200ms, 20s, 3min or 1h")
-    return f"{number(Cell(parts[1], cell.numeric), mark):f}{_UNITS[parts[2].lower()]}"
+    return f"{number(Cell(parts[1], cell.numeric), mark)}{_UNITS[parts[2].lower()]}"
+
+
+def bus_address(cell: Cell) -> str:
+    """A program that takes a column for numbers writes station 3 as 3.0."""
+    return re.sub(r"^(\d\d?)[.,]00?$", r"\1", text(cell))
 
 
 def element(cell: Cell) -> str:

@@ -26,6 +26,7 @@ from converter.sheet.tables.grid import (
     fits_a_number_cell,
     text_cell,
 )
+from converter.sheet.tables.numbers import unambiguous
 from converter.sheet.tables.report import Place, Report, TableError, column_letters, shown
 
 MAX_UNPACKED_BYTES = 64 * 2**20
@@ -214,7 +215,7 @@ def _write_cell(cell: Any, value: str | Decimal) -> None:
         cell.value = value
         return
     else:
-        cell.value = f"'{value}"
+        cell.value = "'" + unambiguous(value, ".")
     cell.data_type = "s"  # openpyxl takes text that starts with = for a formula
     cell.number_format = "@"  # these two keep it text when someone edits it
     cell.quotePrefix = True
