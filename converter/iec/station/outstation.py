@@ -78,7 +78,7 @@ class Outstation:
 
     def report(self, point: Point, value: float, quality: Quality, time: float | None = None) -> None:
         """Change the image, and queue an event for every channel."""
-        self._report(point, encode_element(point.kind, value, quality), *self._stamp(time))
+        self._report(point, encode_element(point.kind, value, quality), time)
 
     def update_total(
         self, point: Point, value: int, sequence: int, quality: CounterQuality, time: float | None = None
@@ -88,7 +88,7 @@ class Outstation:
     def report_total(
         self, point: Point, value: int, sequence: int, quality: CounterQuality, time: float | None = None
     ) -> None:
-        self._report(point, _encode_total(value, sequence, quality), *self._stamp(time))
+        self._report(point, _encode_total(value, sequence, quality), time)
 
     def remember(self, key: str, value: str) -> None:
         """A durable note, committed together with the events reported in this turn of the loop."""
@@ -117,7 +117,8 @@ class Outstation:
     def _stamp(self, time: float | None) -> tuple[float, bool]:
         return (self._time.now(), self._time.valid) if time is None else (time, True)
 
-    def _report(self, point: Point, element: bytes, time: float, time_is_valid: bool) -> None:
+    def _report(self, point: Point, element: bytes, time: float | None) -> None:
+        time, time_is_valid = self._stamp(time)
         self._image.put(point, element, time, time_is_valid)
         self._store.add(point, element, time, time_is_valid)
 

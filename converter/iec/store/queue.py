@@ -10,16 +10,21 @@ import sqlite3
 from collections import deque
 from collections.abc import Callable
 from datetime import tzinfo
+from itertools import chain
 from typing import NamedTuple, Protocol
 
 from converter.iec.asdu import MAX_OBJECTS, Asdu, Cause, capacity
 from converter.iec.settings import Widths
 from converter.iec.store.database import Database
-from converter.iec.store.records import HEAD_SIZE, DamageError, is_intact, read_head, read_object
+from converter.iec.store.records import HEAD_SIZE, DamageError, is_intact, read_head, read_objects
 
 log = logging.getLogger(__name__)
 
 READ_AHEAD = 512  # events
+
+_BULK = 32  # rows in one statement, which halves the cost of each
+_INSERT = "INSERT OR IGNORE INTO events VALUES (?1, ?, ?, ?, ?)"
+_INSERT_BULK = _INSERT + ", (?1, ?, ?, ?, ?)" * (_BULK - 1)
 
 Row = tuple[int, int, int, bytes]  # number, point, expendable, record
 
@@ -88,15 +93,16 @@ class EventQueue:
             return None
         head = ahead[0][1][:HEAD_SIZE]
         type_id, common_address = read_head(head)
-        objects = []
+        records = []
         for _ in range(min(len(ahead), capacity(type_id, widths, max_asdu))):
-            if not ahead[0][1].startswith(head):
+            if ahead[0][1][:HEAD_SIZE] != head:
                 break
             self._taken, record = ahead.popleft()
-            objects.append(read_object(record, widths.ioa, self._zone))
-        self.waiting -= len(objects)
-        self._sent.append((self._taken, len(objects)))
-        return Asdu(type_id, Cause.SPONTANEOUS, common_address, b"".join(objects), len(objects))
+            records.append(record)
+        self.waiting -= len(records)
+        self._sent.append((self._taken, len(records)))
+        body = read_objects(records, widths.ioa, self._zone)
+        return Asdu(type_id, Cause.SPONTANEOUS, common_address, body, len(records))
 
     def acknowledge(self) -> None:
         """The oldest ASDU taken has arrived."""
@@ -130,10 +136,7 @@ class EventQueue:
             connection.execute(
                 "DELETE FROM events WHERE channel = ? AND number <= ?", (self.name, self._acknowledged)
             )
-        name = (self.name,)
-        connection.executemany(
-            "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?)", [name + r for r in rows]
-        )
+        self._insert(connection, rows)
         excess = self.waiting + len(rows) - self._size
         if excess <= 0:
             return None
@@ -182,6 +185,12 @@ class EventQueue:
             )
         self.waiting = found
         self._ahead.clear()
+
+    def _insert(self, connection: sqlite3.Connection, rows: list[Row]) -> None:
+        bulk = len(rows) - len(rows) % _BULK
+        bulks = ((self.name, *chain(*rows[at : at + _BULK])) for at in range(0, bulk, _BULK))
+        connection.executemany(_INSERT_BULK, bulks)
+        connection.executemany(_INSERT, ((self.name, *row) for row in rows[bulk:]))
 
     def _evict(self, connection: sqlite3.Connection, after: int, limit: int, only: str) -> tuple[int, int]:
         """Delete the oldest events beyond `after`. Gives their count and the last one's number."""

@@ -4,6 +4,7 @@ SQLite does not notice a flipped bit inside a row, so events and notes carry a C
 """
 
 import sqlite3
+from collections.abc import Iterable
 from datetime import tzinfo
 from hashlib import blake2b
 from struct import Struct
@@ -35,6 +36,8 @@ _TIME = Struct("<d?")
 _TIME_AT = 6
 _ELEMENT_AT = _TIME_AT + _TIME.size
 _CRC_SIZE = 4
+_CRC_MASK = 0xFFFFFFFF  # the event's number is the start value
+_CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of anything that ends in its own
 
 
 class DamageError(sqlite3.DatabaseError):
@@ -55,13 +58,13 @@ def fingerprint(point: Point) -> int:
 
 def pack(number: int, address: bytes, element: bytes, time: float, time_is_valid: bool) -> bytes:
     content = address + _TIME.pack(time, time_is_valid) + element
-    return content + _checksum(number, content)
+    return content + crc32(content, number & _CRC_MASK).to_bytes(_CRC_SIZE, "little")
 
 
 def is_intact(number: object, record: object) -> bool:
     if not isinstance(number, int) or not isinstance(record, bytes):
         return False
-    return record[-_CRC_SIZE:] == _checksum(number, record[:-_CRC_SIZE])
+    return len(record) > _CRC_SIZE and crc32(record, number & _CRC_MASK) == _CRC_RESIDUE
 
 
 def read_head(record: bytes) -> tuple[int, int]:
@@ -69,16 +72,17 @@ def read_head(record: bytes) -> tuple[int, int]:
     return record[0], int.from_bytes(record[1:HEAD_SIZE], "little")
 
 
-def read_object(record: bytes, ioa_size: int, zone: tzinfo) -> bytes:
-    """The information object. Its tag is made now, so it follows the present sheet's zone."""
-    time, valid = _TIME.unpack_from(record, _TIME_AT)
-    address = record[HEAD_SIZE : HEAD_SIZE + ioa_size]
-    return address + record[_ELEMENT_AT:-_CRC_SIZE] + encode_time(time, zone, valid=valid)
+def read_objects(records: Iterable[bytes], ioa_size: int, zone: tzinfo) -> bytes:
+    """The information objects. Their tags are made now, so they follow the present sheet's zone."""
+    parts: list[bytes] = []
+    tagged, tag = None, b""
+    for record in records:
+        time, valid = _TIME.unpack_from(record, _TIME_AT)
+        if (moment := (round(time * 1000), valid)) != tagged:  # a burst shares its millisecond
+            tagged, tag = moment, encode_time(time, zone, valid=valid)
+        parts += record[HEAD_SIZE : HEAD_SIZE + ioa_size], record[_ELEMENT_AT:-_CRC_SIZE], tag
+    return b"".join(parts)
 
 
 def note_checksum(key: object, value: object) -> int:
     return crc32(f"{key}\0{value}".encode())
-
-
-def _checksum(number: int, content: bytes) -> bytes:
-    return crc32(content, number & 0xFFFFFFFF).to_bytes(_CRC_SIZE, "little")
