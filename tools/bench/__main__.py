@@ -1,5 +1,6 @@
 """`python -m tools.bench [MEASURE...]` prints the table of docs/performance.md."""
 
+import compileall
 import os
 import signal
 import tempfile
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import click
 
+import converter
 from tools.bench.figures import Row, WrongDataError
 from tools.bench.report import hardware, table
 
@@ -45,6 +47,7 @@ def _measure(name: str, directory: Path) -> list[Row]:
 def main(names: tuple[str, ...], directory: Path) -> None:
     """Run these measures, or all. Exits with 1 if a target is missed or the data was wrong."""
     load = os.getloadavg()[0]
+    compileall.compile_dir(Path(converter.__file__).parent, quiet=2)  # as an installation does
     rows: list[Row] = []
     for name in names or MEASURES:
         click.echo(f"{name} ... ", nl=False, err=True)

@@ -12,7 +12,8 @@ def _start(port: int, count: int, kind: c104.Type) -> tuple[c104.Server, list[c1
     server = c104.Server(ip="127.0.0.1", port=port)
     server.protocol_parameters.send_window_size = 12
     station = server.add_station(1)
-    points = [station.add_point(ioa, kind) for ioa in range(1, count + 1)]
+    assert station is not None
+    points = [point for ioa in range(1, count + 1) if (point := station.add_point(ioa, kind))]
     for ioa, point in enumerate(points, 1):
         point.info = c104.ShortInfo(value_of(ioa))
     server.start()
@@ -39,7 +40,7 @@ def serve_events(pipe: Connection, port: int, count: int) -> None:
                 time.sleep(early)
             chosen = points[first % count : first % count + burst]
             for number, point in enumerate(chosen, first):
-                point.value = values[number]
+                point.info = c104.ShortInfo(values[number])  # a fifth of the cost of setting `value`
             if burst == 1:
                 chosen[0].transmit(c104.Cot.SPONTANEOUS)
             else:

@@ -30,7 +30,7 @@ def measure(directory: Path) -> list[Row]:
 
 def _time_start(sheet: Path, port: int) -> float:
     began = time.monotonic()
-    command = [Path(sys.executable).with_name("dsfg-converter"), "run", sheet]
+    command = [str(Path(sys.executable).with_name("dsfg-converter")), "run", str(sheet)]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
             with _connect(port, process) as client:

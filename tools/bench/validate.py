@@ -30,7 +30,7 @@ def measure(directory: Path) -> list[Row]:
 def time_validation(sheet: Path, status: int, words: str) -> float:
     """The command must end with this status, and say these words."""
     began = time.monotonic()
-    command = [Path(sys.executable).with_name("convert-validate"), "--strict", sheet]
+    command = [str(Path(sys.executable).with_name("convert-validate")), "--strict", str(sheet)]
     result = subprocess.run(command, capture_output=True, text=True, check=False)
     taken = time.monotonic() - began
     if result.returncode != status or words not in result.stdout:
