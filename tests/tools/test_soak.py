@@ -40,7 +40,7 @@ def test_a_brief_soak_passes(tmp_path):
 
 @pytest.mark.timeout(240)
 def test_faults_planted_in_the_running_gateway_are_found(tmp_path):
-    evidence = Evidence(run_soak(tmp_path, seed=1, duration=6, launcher=("-c", FAULTY_GATEWAY)))
+    evidence = Evidence(run_soak(tmp_path, seed=1, duration=5, launcher=("-c", FAULTY_GATEWAY)))
     findings = judge(evidence)
     assert {"test gas", "lost event", "write ran twice"} <= {finding.rule for finding in findings}, summarise(
         evidence, findings

@@ -5,6 +5,7 @@ import resource
 import subprocess
 import sys
 from pathlib import Path
+from typing import BinaryIO
 
 import click
 
@@ -26,7 +27,7 @@ MAX_MEMORY_MB = 1024
     help="For corpora, logs and findings. A later run builds on its corpora.",
 )
 @click.option("--replay", type=click.File("rb"), help="Run this one input, without atheris.")
-def main(names, seconds, seed, directory, replay):
+def main(names: tuple[str, ...], seconds: int, seed: int, directory: Path, replay: BinaryIO | None) -> None:
     """Fuzz the named harnesses, or all. Exits with 1 after a crash, a hang or unbounded growth."""
     if replay:
         if len(names) != 1:

@@ -21,6 +21,8 @@ class _Iec104(Target):
     """Each ASDU is sent back. After a LinkError the next step meets a new link."""
 
     actions = 5
+    _link: Link
+    _received: int
 
     def __init__(self) -> None:
         super().__init__()

@@ -94,7 +94,7 @@ class Faults:
     def _kills(self, stretch: float) -> Lane:
         """Every other time all centres leave first, so that the store alone holds the latest events."""
         site, random, last = self._site, self._site.random("kills"), monotonic() + stretch
-        longest_pause = min(stretch / 3, 25.0)
+        longest_pause = min(max(stretch / 3, 4.0), 25.0)
         for number in count():
             yield random.uniform(longest_pause / 2, longest_pause)
             if monotonic() > last:

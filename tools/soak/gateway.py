@@ -70,7 +70,7 @@ class Gateway:
         gateway = self._process.pid
         with suppress(OSError, StopIteration):  # one has just ended
             self._bus_processes.update(links := family(gateway)[1:])
-            for pid in (gateway, *links):
+            for pid in (gateway, *links) if links else ():  # without them it is still starting
                 figures = memory(pid, "Anonymous"), descriptors(pid)
                 self._record.samples.append(Sample(pid, pid == gateway, time.monotonic(), *figures))
 

@@ -9,8 +9,9 @@ from tools.soak.checks.evidence import Evidence, Finding
 from tools.soak.record import Record, Sample
 
 MAX_GROWTH = 3 * 2**20  # SQLite alone may fill 2 MB of cache with the first long backlog
-MAX_MORE_DESCRIPTORS = 2  # a link may have been down for most of the earlier stretch
-_FEWEST_SAMPLES = 8
+MAX_MORE_DESCRIPTORS = 2
+_PER_PORT = 5  # descriptors; a bus process may have spent half its life unplugged
+_FEWEST_SAMPLES = 16
 
 
 class Life(NamedTuple):
@@ -38,7 +39,10 @@ def _life(samples: list[Sample]) -> Life:
         samples[0].is_gateway,
         samples[-1].time - samples[0].time,
         (median_low(sample.memory for sample in early), median_low(sample.memory for sample in late)),
-        (max(sample.descriptors for sample in early), median_low(sample.descriptors for sample in late)),
+        (
+            max(sample.descriptors for sample in samples[: 2 * quarter]),
+            median_low(sample.descriptors for sample in late),
+        ),
     )
 
 
@@ -48,7 +52,9 @@ def check_processes(evidence: Evidence) -> Iterator[Finding]:
         who = f"{'gateway' if life.is_gateway else 'bus process'} {life.pid}"
         if (growth := life.memory[1] - life.memory[0]) > MAX_GROWTH:
             yield Finding("memory grows", f"{who}: by {growth / 2**20:.1f} MB")
-        if (more := life.descriptors[1] - life.descriptors[0]) > MAX_MORE_DESCRIPTORS:
+        if (more := life.descriptors[1] - life.descriptors[0]) > (
+            MAX_MORE_DESCRIPTORS if life.is_gateway else _PER_PORT
+        ):
             yield Finding("descriptors grow", f"{who}: by {more}")
     if count := record.log.count("Traceback"):
         yield Finding("traceback", f"the log has {count}")

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise, takewhile
 from operator import attrgetter
+from typing import TypeVar
 
 from tests.support.objects import BL, IV, NT, Object, objects
 from tools.soak import plan
@@ -12,6 +13,7 @@ from tools.soak.checks.evidence import (
     TAG_TOLERANCE,
     Event,
     Evidence,
+    Exchange,
     Finding,
     Reading,
     epoch_of,
@@ -26,6 +28,7 @@ STALE_AFTER = plan.CYCLE + (plan.RETRIES + 2) * plan.ANSWER_TIMEOUT + 3.0
 
 _INTERROGATED = len(Point) - 2  # of a device: all but the total and the set-point
 _TIME = attrgetter("time")
+_Timed = TypeVar("_Timed", Reading, Exchange)
 
 
 def is_good(found: Object) -> bool:
@@ -128,31 +131,36 @@ def _staleness(evidence: Evidence, found: Object, start: float, end: float) -> s
 
 
 def _check_interrogated(evidence: Evidence, found: Object, asked: float, ended: float) -> Iterator[Finding]:
-    """These are fresh: read after the request, or else not good. A total is that of the last freeze."""
+    """A total is that of the last freeze, so it may be of any age."""
     point = plan.point_at(found.ioa)[1]
     where = f"{name_of(found.ioa)} is {found.value} in an interrogation {evidence.at(asked)}"
     if point is Point.HELD and found.value < 0:
         yield Finding("test gas", where)
-    if is_good(found):
-        oldest = -NEVER if point is Point.TOTAL else asked - STALE_AFTER
-        readings = _between(evidence.readings[found.ioa], oldest, ended)
-        if not any(reading.value == found.value for reading in reversed(readings)):
-            was_given = any(reading.value == found.value for reading in evidence.readings[found.ioa])
-            yield Finding("stale value" if was_given else "wrong value", where)
+    if not is_good(found):
+        return
+    readings = _between(evidence.readings[found.ioa], -NEVER, ended)
+    given = next((reading.time for reading in reversed(readings) if reading.value == found.value), None)
+    if given is None:
+        yield Finding("wrong value", where)
+    elif point is not Point.TOTAL and _is_too_long(evidence, found.ioa, given, asked):
+        yield Finding("stale value", where)
 
 
 def _fits(reading: Reading, found: Object) -> bool:
     return reading.value == found.value and (reading.stamp is None or reading.stamp == epoch_of(found))
 
 
-def _between(readings: list[Reading], start: float, end: float) -> list[Reading]:
-    return readings[bisect_right(readings, start, key=_TIME) : bisect_right(readings, end, key=_TIME)]
+def _between(items: list[_Timed], start: float, end: float) -> list[_Timed]:
+    return items[bisect_right(items, start, key=_TIME) : bisect_right(items, end, key=_TIME)]
 
 
 def _is_too_long(evidence: Evidence, ioa: int, start: float, end: float) -> bool:
-    """On a noisy bus and with a busy device, a read takes longer to fail."""
+    """A read takes longer to fail on a noisy bus, with a busy device, and behind writes that time out."""
     if end - start <= STALE_AFTER:
         return False
-    return end - start > STALE_AFTER + evidence.hindered(
-        start, end, targets_of(plan.point_at(ioa)[0]), (BUSY, NOISE, OVERRUNS)
+    device = plan.point_at(ioa)[0]
+    writes = sum(
+        bool(one.written) and one.answer is None for one in _between(evidence.exchanges[device], start, end)
     )
+    hindered = evidence.hindered(start, end, targets_of(device), (BUSY, NOISE, OVERRUNS))
+    return end - start > STALE_AFTER + hindered + writes * plan.ANSWER_TIMEOUT
