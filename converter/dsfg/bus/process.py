@@ -47,7 +47,7 @@ class LinkProcess:
             asyncio.get_running_loop().call_soon(self._report, Delivered(outgoing.ticket, Delivery.NOT_SENT))
 
     def withdraw(self, ticket: int) -> None:
-        if ticket in self._tickets and self._writer is not None:
+        if ticket in self._tickets and self._writer is not None and not self._writer.is_closing():
             self._writer.write(pack(Withdraw(ticket)))
 
     async def run(self) -> None:
@@ -65,7 +65,7 @@ class LinkProcess:
 
     def _tell(self, message: object) -> bool:
         writer = self._writer
-        if writer is None or writer.transport.get_write_buffer_size() > MAX_UNREAD:
+        if writer is None or writer.is_closing() or writer.transport.get_write_buffer_size() > MAX_UNREAD:
             return False
         writer.write(pack(message))
         return True
