@@ -56,11 +56,13 @@ class Faults:
         """Lanes of one sort begin at different kinds, so that even a brief run has them all."""
 
         def lane(random: Random, deck: list[Action]) -> Lane:
+            slowness = 1
             while True:
                 for action in deck:
-                    yield random.uniform(0, longest_pause)
+                    yield random.uniform(0, slowness * longest_pause)
                     yield from action(random)
                 random.shuffle(deck)
+                slowness = random.choice((1, 4))  # in quiet rounds the other lanes' faults run their course
 
         self.lanes.append(lane(self._site.random(name), [*actions[first:], *actions[:first]]))
 
