@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import logging.handlers
+import os
 import queue
 import re
 import sys
@@ -21,6 +22,7 @@ MAX_ALIKE_PER_MINUTE = 120
 AUDIT_FILE_SIZE = 2 << 20
 AUDIT_FILES = 10
 
+_LONGEST_ENTRY = 8 * MAX_LINE  # octets, with every character spelled out
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -105,6 +107,11 @@ def log_to_stderr(level: int = logging.INFO, trace: Iterable[str] = ()) -> None:
 
 
 class _AuditFile(logging.handlers.RotatingFileHandler):
+    def shouldRollover(self, record: logging.LogRecord) -> bool:
+        """Each command waits for this, and the full test formats the line once more; so only near the end."""
+        size = os.fstat(self.stream.fileno()).st_size if self.stream else self.maxBytes
+        return size + _LONGEST_ENTRY >= self.maxBytes and bool(super().shouldRollover(record))
+
     def handleError(self, record: logging.LogRecord) -> None:
         logging.getLogger(__name__).error("Cannot write to %s: %s", self.baseFilename, sys.exception())
 

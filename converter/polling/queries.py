@@ -36,12 +36,13 @@ class Packer:
                 if not chosen:
                     return [element]
                 continue
-            new = set(self._with_companions((element,))) - addresses
-            room -= sum(len(address) + 1 for address in new)
+            for address in (*self._plan[element].companions, element):
+                if address not in addresses and address not in self.alone:
+                    addresses.add(address)
+                    room -= len(address) + 1
             if room < 0 and chosen:
                 break
             chosen[element] = None
-            addresses |= new
         return list(chosen)
 
     def query(self, since: dict[str, float]) -> Query:
@@ -67,6 +68,7 @@ class Packer:
         """Companions come first, so that an answer that is cut short never lacks them."""
         addresses: list[str] = []
         for element in elements:
-            addresses += (other for other in self._plan[element].companions if other not in self.alone)
+            if companions := self._plan[element].companions:
+                addresses += (other for other in companions if other not in self.alone)
             addresses.append(element)
         return tuple(dict.fromkeys(addresses))
