@@ -31,6 +31,9 @@ class Observer:
 
     def attention(self, telegram: Telegram, raw: bytes) -> None: ...
 
+    def missed(self, station: str) -> None:
+        """A telegram that the station issued itself may have been lost."""
+
     def overheard(self, telegram: Telegram) -> None:
         """An answer to another station."""
 
@@ -141,7 +144,7 @@ class Exchange:
     def _received(self, destination: str, telegram: Telegram, raw: bytes) -> None:
         if trace.isEnabledFor(logging.DEBUG):
             trace.debug("%s: to %s %s", self.name, destination or "?", telegram.describe())
-        for_us = destination == self.link.address
+        for_us = bool(destination) and destination == self.link.address  # either may be unknown
         self._watch_references(telegram)
         if for_us and telegram.is_answer:
             if not self._conversation(telegram.sender).answered(telegram, raw):
@@ -172,3 +175,5 @@ class Exchange:
                 "%s: the TID of %s jumped from %d to %d; a telegram may have been lost",
                 *(self.name, sender, last, reference),
             )
+            for observer in tuple(self.observers):
+                observer.missed(sender)

@@ -6,6 +6,7 @@ from converter.dsfg.telegram import Form, Kind, Telegram
 
 # A standard query stands for a list of other elements.
 _STANDARD_QUERIES = ("bi", "di")
+_ARCHIVES = (Form.BY_ORDER, Form.BY_TIME)
 _REMEMBERED = 16
 
 
@@ -55,10 +56,14 @@ def _fits(request: Telegram, answer: Telegram) -> bool:
         return True
     if Kind.TEST in (request.kind, answer.kind):
         return request.kind == answer.kind
+    if answer.form in _ARCHIVES and request.form not in _ARCHIVES:
+        return False
     asked = tuple(element.address for element in request.elements)
     given = [element.address for element in answer.elements]
     if request.form == Form.RANGE and len(asked) == 2:
         return all(asked[0] <= address <= asked[1] or address.startswith(asked[1]) for address in given)
     if any(address.startswith(_STANDARD_QUERIES) and len(address) == 3 for address in asked):
         return True
-    return all(address.startswith(asked) for address in given)
+    # Some devices add elements of their own; an answer to a write need not repeat the access codes.
+    needed = asked[-1:] if request.kind == Kind.WRITE else asked
+    return all(address.startswith(asked) for address in given) or set(needed) <= set(given)

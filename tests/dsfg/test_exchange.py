@@ -4,6 +4,7 @@ import pytest
 
 from converter.dsfg.conversation import MAX_WAITING, Outcome
 from converter.dsfg.exchange import Exchange, Observer
+from converter.dsfg.nameplate import Responder
 from converter.dsfg.relay import relay
 from converter.dsfg.telegram import TelegramError
 from converter.dsfg.transport import Delivery, Receiving
@@ -233,3 +234,24 @@ def test_an_allowed_write_is_audited_without_its_codes(bus, clock, caplog):
 def test_the_relay_refuses_what_would_not_fit_the_bus(bus):
     with pytest.raises(TelegramError, match="32 blocks"):
         relayed(bus, "T|J|T|1|" + "x" * 8000)
+
+
+@pytest.mark.parametrize("reference", [1, 700])
+def test_an_answer_may_hold_more_than_was_asked_for(bus, reference):
+    results = ask(bus)
+    bus.deliver(), answer(bus, reference, "M|2|bhfc|0^bba|7")
+    assert outcomes(results) == [Outcome.ANSWERED]
+
+
+def test_a_late_archive_answer_never_passes_for_the_current_value(bus):
+    results = ask(bus)
+    bus.deliver(), answer(bus, 700, "O|1|bba|7|2D2DCB53|17")
+    assert results == []
+
+
+def test_a_read_whose_call_we_missed_is_not_for_us_before_we_know_our_address(clock, caplog):
+    caplog.set_level(logging.DEBUG, "converter.trace.dsfg")
+    bus = FakeTransport(clock)
+    bus.exchange.observers.append(Responder(bus.exchange, lambda: {"aaa": "X"}))
+    bus.hear("|255|1|1|1|C|A|J|M|1|aaa~", destination="")
+    assert bus.queued == []
