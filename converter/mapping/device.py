@@ -61,9 +61,10 @@ class DeviceMapping:
         self._poller.attention(trigger, self._clock.time())
         self._ask_soon()
 
-    def overheard(self, readings: Readings) -> None:
-        self._poller.overheard(readings, self._clock.time())
+    def overheard(self, readings: Readings) -> bool:
+        """Whether any of them counted."""
         self._ask_soon()
+        return self._poller.overheard(readings, self._clock.time())
 
     def reread(self, elements: Collection[str], urgent: bool = False) -> None:
         self._poller.reread(elements, self._clock.time(), urgent)

@@ -41,6 +41,12 @@ class DsfgBus(Observer):
         elif device is not None and telegram.kind == NEW_VALUES_KIND:
             device.attention(Trigger.NEW_VALUES)
 
+    def missed(self, station: str) -> None:
+        """It may have been an attention telegram, without which an old value would stay good."""
+        if (device := self._devices.get(station)) is not None:
+            for trigger in Trigger:
+                device.attention(trigger)
+
     def overheard(self, telegram: Telegram) -> None:
         device = self._devices.get(telegram.sender)
         if device is None or telegram.kind == Kind.TEST or telegram.form not in (Form.LIST, Form.RANGE):

@@ -100,14 +100,16 @@ class Poller:
     def stop_waiting(self, waiter: Waiter) -> None:
         self._waiters.release(waiter)
 
-    def overheard(self, readings: Readings, now: float) -> None:
+    def overheard(self, readings: Readings, now: float) -> bool:
+        """Whether any of them counted."""
         if self.state not in (State.ANSWERING, State.DOUBTFUL):
-            return
+            return False
         known = {element: reading for element, reading in readings.items() if element in self._plan}
         if usable := self._accompanied(known, self._plan):
             for element in usable:
                 self.schedule.overheard(element, now)
-            self._publish(usable, None)
+            self._publish(usable, None, now)
+        return bool(usable)
 
     def next_query(self, now: float) -> Query | None:
         if self.state is State.ABSENT or self._open is not None or now < self._not_before:
@@ -227,7 +229,7 @@ class Poller:
                 self.schedule.done(element, now if fresh else query.since[element], now)
             if reading.fault is None and element in self._packer.alone:
                 self._rejoin(element, now)
-        self._publish(readings, None if fresh else query.number)
+        self._publish(readings, None if fresh else query.number, now)
 
     def _rejoin(self, element: str, now: float) -> None:
         """Companions are of no use apart, so they are read together again as soon as that can work."""
@@ -236,7 +238,11 @@ class Poller:
             self._packer.alone.discard(element)
             self.schedule.want(dependents or [element], now)
 
-    def _publish(self, readings: Readings, query: int | None) -> None:
+    def _publish(self, readings: Readings, query: int | None, now: float) -> None:
+        for element in readings:
+            if (want := self._plan[element]).delays:
+                needed = (readings.get(one, MISSING) for one in (element, *want.companions))
+                self.schedule.recheck(element, not all(one.value.strip() for one in needed), now)
         self._listener.read(readings)
         self._waiters.serve(readings, query)
 

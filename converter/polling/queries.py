@@ -46,8 +46,8 @@ class Packer:
         return list(chosen)
 
     def query(self, since: dict[str, float]) -> Query:
-        only = next(iter(since))
-        return Query(since, (only,) if only in self.alone else self._with_companions(since), self._retries)
+        addresses = tuple(since) if self.alone.issuperset(since) else self._with_companions(since)
+        return Query(since, addresses, self._retries)
 
     def split(self, query: Query, now: float) -> bool:
         """Ask for its parts next. False when it has only one."""

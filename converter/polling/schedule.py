@@ -11,6 +11,9 @@ from converter.polling.plan import Plan, Trigger
 
 # What falls due within this share of its cycle joins a telegram that goes out anyway.
 _EARLY_SHARE = 0.05
+# An attention telegram does not come again, so a read that failed is repeated after doubling pauses.
+FIRST_RECHECK = 5.0
+LONGEST_RECHECK = 3600.0
 
 
 class Schedule:
@@ -18,6 +21,8 @@ class Schedule:
         self._plan = plan
         self._cycles: dict[str, float] = {}  # element: when it is next due
         self._attention: dict[str, float] = {}
+        self._rechecks: dict[str, float] = {}
+        self._recheck_pauses: dict[str, float] = {}
         self._wanted: dict[str, float] = {}  # element: since when
         self._urgent: dict[str, None] = {}
         self._urgent_led = False
@@ -25,7 +30,8 @@ class Schedule:
 
     @property
     def deadline(self) -> float | None:
-        return min((min(due.values()) for due in (self._cycles, self._attention) if due), default=None)
+        timers = (self._cycles, self._attention, self._rechecks)
+        return min((min(due.values()) for due in timers if due), default=None)
 
     def want(self, elements: Iterable[str], now: float, urgent: bool = False) -> None:
         wanted = self._wanted
@@ -68,14 +74,24 @@ class Schedule:
         self._attention.pop(element, None)
         self.done(element, now, now)
 
+    def recheck(self, element: str, failed: bool, now: float) -> None:
+        if not failed:
+            self._rechecks.pop(element, None)
+            self._recheck_pauses.pop(element, None)
+        elif element not in self._rechecks:
+            pause = self._recheck_pauses.get(element, FIRST_RECHECK)
+            self._rechecks[element] = now + pause
+            self._recheck_pauses[element] = min(2 * pause, LONGEST_RECHECK)
+
     def clear(self) -> None:
-        for entries in (self._cycles, self._attention, self._wanted, self._urgent):
+        for entries in (self._cycles, self._attention, self._rechecks, self._wanted, self._urgent):
             entries.clear()
 
     def _collect(self, now: float) -> None:
-        for element in [element for element, due in self._attention.items() if due <= now]:
-            del self._attention[element]
-            self.want((element,), now, urgent=True)
+        for timers in (self._attention, self._rechecks):
+            for element in [element for element, due in timers.items() if due <= now]:
+                del timers[element]
+                self.want((element,), now, urgent=timers is self._attention)
         if not self._cycles or (not self._wanted and min(self._cycles.values()) > now):
             return
         plan = self._plan

@@ -50,3 +50,19 @@ def test_a_number_overheard_without_its_time_is_not_paired_with_the_old_time(rig
     rig = rig_for(EVENTS, VALUES)
     rig.overhear("aea|7")
     assert rig.run() == []
+
+
+@pytest.mark.parametrize("sign", ":#")
+def test_an_event_is_not_lost_when_its_read_fails_for_a_moment(rig_for, sign):
+    rig = rig_for(EVENTS, VALUES)
+    failures = [f"R|N|A|1|{sign}"] * (3 if sign == ":" else 1)
+    rig.reply = lambda kind, names: failures.pop() if failures else rig.answer(kind, names)
+    found = after_attention(rig, aea="7") + rig.run(30)
+    assert [event.value for event in found if event.quality == 0] == [7]
+    assert found[-1].quality == 0
+
+
+@pytest.mark.parametrize("time", ["00000001", "7FFFFFFF", "FFFFFFFF"])
+def test_a_device_clock_far_from_now_still_gives_the_event(rig_for, time):
+    rig = rig_for(EVENTS, VALUES)
+    assert [event.value for event in after_attention(rig, aea="7", aeb=time)] == [7]

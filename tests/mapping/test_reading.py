@@ -187,3 +187,30 @@ def test_a_reset_reads_the_devices_again(rig_for):
     rig = rig_for(THREE, VALUES)
     rig.send(command(105, 0, b"\x01"))
     assert rig.asked() == ["bba^bbb^bbc"]
+
+
+@pytest.mark.parametrize("failures", [["R|N|A|1|:"] * 3, ["R|N|M|0"], ["R|N|A|1|#"], ["R|N|M|1|bhfc"]])
+def test_an_alarm_whose_read_failed_is_read_again_without_a_further_attention(rig_for, failures):
+    rig, failures = rig_for(ALERTED, {"bhfc": "0", "daaa": "11"}), list(failures)
+    rig.reply = lambda kind, names: failures.pop() if failures else rig.answer(kind, names)
+    rig.values["bhfc"] = "1"
+    rig.attention("L")
+    assert rig.events(30)[-1] == (1, 1, 0)
+    rig.asked(), rig.run(3600)
+    assert set(rig.asked()) == {"aaa"}
+
+
+def test_an_element_that_always_fails_is_tried_ever_more_rarely(rig_for):
+    rig = rig_for(ALERTED, {"daaa": "11"})
+    rig.run(3 * 3600)
+    times = [time for time, text in rig.requests if text.endswith("bhfc")]
+    pauses = [round(later - earlier) for earlier, later in itertools.pairwise(times)]
+    assert pauses == [10, 20, 40, 80, 160, 320, 640, 1280, 2560, 3600]
+
+
+def test_a_gap_in_a_devices_tids_makes_up_for_the_attention_telegram_that_may_be_lost(rig_for):
+    rig = rig_for(ALERTED, {"bhfc": "0", "daaa": "11"})
+    rig.values |= {"bhfc": "1", "daaa": "12"}
+    for reference, expected in [(1, []), (2, []), (4, [(1, 1, 0), (2, 12, 0)])]:
+        rig.bus.hear(f"|12543|{reference}|1|1|A|I|N|M|0|261220|120000~", "@")
+        assert rig.events(10) == expected

@@ -108,3 +108,19 @@ def test_after_any_answers_every_element_is_read_again_and_every_wait_ends(scrip
         drain(poller, now := now + 11 * step, "final")
     assert listener.latest == dict.fromkeys("abcdef", Reading("final"))
     assert len(waits) == len(script)
+
+
+def test_a_refused_companion_takes_no_other_element_out_of_its_cycle():
+    plan = Plan()
+    for element in "abcdefgh":
+        plan.add(element, every=10)
+    plan.add("a", companions=("e",))
+    poller = Poller(plan, Profile(100, 0), Listener())
+    poller.appear(0.0)
+    for addresses in ("eabcdfgh", "eabcd", "eab", "ea", "e", "a", "b", "cd", "efgh"):
+        query = poller.next_query(0)
+        assert "".join(query.addresses) == addresses
+        readings = dict.fromkeys(addresses, Reading("1"))
+        poller.answered(query, Answer(Reply.REFUSED if "e" in addresses else Reply.COMPLETE, readings), 0)
+    drain(poller, 0)
+    assert set("".join(drain(poller, 10))) == set(plan)
