@@ -15,6 +15,7 @@ from converter.mapping.access_codes import AccessCodes
 from converter.mapping.device import DeviceMapping
 from converter.mapping.reverse import Reversal, confirms
 from converter.mapping.sources import to_readings
+from converter.polling.reading import Reading
 from converter.sheet.settings import SetpointEntry
 
 _REFUSALS: dict[str, str] = {
@@ -32,6 +33,7 @@ class _Write:
     peer: Peer
     outcome: Callable[[str | None], None]
     done: Done
+    accepted: bool = False  # the device has said so, without showing the value
 
 
 class DeviceWriter:
@@ -89,6 +91,7 @@ class DeviceWriter:
         del self._under_way[write]
         if result.answer is not None and result.answer.refusal == Refusal.CONFIRMED:
             # A plain confirmation shows no value, so look at it.
+            write.accepted = True
             self._request(make_read([write.entry.element]).encode(), partial(self._judge, write))
         else:
             self._judge(write, result)
@@ -108,16 +111,25 @@ class DeviceWriter:
             self._fail(write, f"wrote {write.text}, but the device shows {reading.value[:40]}", True)
         else:
             write.outcome(None)
-            readback = self._device.points.readbacks[write.entry]
-            sent = readback.sent if readback else 0
-            self._device.overheard({element: reading})
+            self._read_back(write, reading)
+
+    def _read_back(self, write: _Write, reading: Reading) -> None:
+        element, readback = write.entry.element, self._device.points.readbacks[write.entry]
+        sent = readback.sent if readback else 0
+
+        def finish() -> None:
             if readback is not None and readback.sent == sent:
                 readback.send()
             write.done()
 
+        if element not in self._device.points.plan or self._device.overheard({element: reading}):
+            finish()
+        else:  # under a revision hold the answer alone is no reading
+            self._device.wait_for([element], lambda _: finish(), urgent=True)
+
     def _fail(self, write: _Write, why: str, may_have_changed: bool) -> None:
         write.outcome(why)
-        if may_have_changed and write.entry.element in self._device.points.plan:
+        if (may_have_changed or write.accepted) and write.entry.element in self._device.points.plan:
             self._device.reread([write.entry.element])
 
 

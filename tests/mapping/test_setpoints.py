@@ -203,3 +203,22 @@ def test_such_a_code_serves_one_connection_for_a_while(rig_for, end):
 @pytest.mark.parametrize("value", [-1, 1.5, 2**24 + 2])
 def test_a_code_must_be_an_exact_whole_number(rig_for, value):
     assert causes(rig_for(CODED, {"bxx": "0"}).send(setpoint(2, value))) == REFUSED
+
+
+HELD = """
+indications: [{element: dei, ioa: 3, revision: true, attention: 1s}]
+measurements: [{element: bxx, ioa: 2, attention: 1s}]
+"""
+
+
+def test_a_read_back_that_the_answer_cannot_give_is_read_and_never_the_old_value(rig_for):
+    rig = rig_for(one("readback_ioa: 2") + HELD, {"bxx": "0", "dei": "0"})
+    found = rig.send(setpoint(1, 1.5))
+    assert [(one.cause, one.value) for one in found] == [(7, None), (3, 1.5), (10, None)]
+
+
+def test_after_a_plain_confirmation_that_could_not_be_checked_the_read_back_is_read_again(rig_for):
+    rig = rig_for(one("readback_ioa: 2"), {"bxx": "0"})
+    rig.values["bxx"], replies = "1.5", ["R|N|A|1|:", "R|N|A|1|*"]
+    rig.reply = lambda kind, elements: replies.pop() if replies else rig.answer(kind, elements)
+    assert [(one.cause, one.value) for one in rig.send(setpoint(1, 1.5))] == [(0x47, None), (3, 1.5)]
