@@ -122,8 +122,8 @@ def test_polls_are_judged_by_late_share_and_median():
 
 def test_latency_is_judged_at_the_99th_percentile():
     commits = [0.001] * 100
-    assert latency.judge([0.0059] * 99 + [1], commits).holds
-    assert not latency.judge([0.001] * 98 + [0.0061] * 2, commits).holds
+    assert latency.judge("", [0.0059] * 99 + [1], commits).holds
+    assert not latency.judge("", [0.001] * 98 + [0.0061] * 2, commits).holds
 
 
 def test_interrogations_are_judged_per_point():

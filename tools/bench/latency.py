@@ -10,38 +10,46 @@ from tools.bench.figures import Row, milliseconds, percentile
 from tools.bench.sheets import Layout
 from tools.bench.station import Listener, running
 
-LAYOUT = Layout(450, "every: 100ms")  # each answer is to a full request, and gives 45 events
-SAMPLES = 1500
+ANSWERS = {1: "its event", 45: "the last of its 45 events"}  # 45 addresses fill a request
+SAMPLES = 1200
 MARGIN = 0.005
 
 
 def measure(directory: Path) -> list[Row]:
+    return [
+        judge(what, *_sample(directory, Layout(10 * values, "every: 10ms")))
+        for values, what in ANSWERS.items()
+    ]
+
+
+def _sample(directory: Path, layout: Layout) -> tuple[list[float], list[float]]:
+    """A commit follows each answer, so a slow spell of the disk hits both."""
     ours: list[float] = []
     commits: list[float] = []
     with (
-        running(directory, LAYOUT, moving=True) as station,
+        running(directory, layout, moving=True) as station,
         contextlib.closing(Listener(station.port)) as centre,
-        contextlib.closing(sqlite3.connect(directory / "baseline.sqlite")) as database,
+        contextlib.closing(sqlite3.connect(directory / f"baseline-{layout.points}.sqlite")) as database,
     ):
         database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE t (a)")
         bus = station.bus
         centre.await_events(len(bus.given))
         while len(ours) < SAMPLES:
             bus.poll_gateway()
-            for device in LAYOUT.devices:
+            for device in layout.devices:
                 if (ended := bus.poll_device(device)) is not None:
                     ours.append(centre.await_events(len(bus.given)) - ended)
                     commits.append(_time_commit(database))
         station.require_events(centre.asdus)
-    return [judge(ours, commits)]
+    return ours, commits
 
 
-def judge(ours: list[float], commits: list[float]) -> Row:
+def judge(what: str, ours: list[float], commits: list[float]) -> Row:
     def spread(samples: list[float]) -> str:
         return f"p99 {milliseconds(percentile(samples, 99))}, median {milliseconds(median(samples))}"
 
     return Row(
-        "Last byte of an answer to the last of its 45 events, stored first",
+        f"Last byte of an answer to {what}, stored first",
         spread(ours),
         f"one commit: {spread(commits)}",
         f"p99 at most {MARGIN * 1000:g} ms more",
