@@ -8,6 +8,8 @@ from converter.dsfg.telegram import Form, Kind, Telegram
 _STANDARD_QUERIES = ("bi", "di")
 _ARCHIVES = (Form.BY_ORDER, Form.BY_TIME)
 _REMEMBERED = 16
+# After so many answers in a row under foreign TIDs, the device counts for itself: meeting ours is chance.
+_PROOF_OF_OWN_COUNTER = 3
 
 
 class Matcher:
@@ -18,6 +20,7 @@ class Matcher:
         self._abandoned: deque[int] = deque(maxlen=_REMEMBERED)
         self._answer_may_be_late = False
         self._heard_foreign_reference = False
+        self._foreign_matches = 0
 
     @property
     def needs_probe(self) -> bool:
@@ -25,10 +28,13 @@ class Matcher:
         return self._answer_may_be_late and not self.echoes
 
     def matches(self, request: Telegram | None, answer: Telegram) -> bool:
-        if request is not None and answer.reference == request.reference:
+        if self._foreign_matches >= _PROOF_OF_OWN_COUNTER:
+            if request is None or not _fits(request, answer):
+                return False
+        elif request is not None and answer.reference == request.reference:
             if not _fits(request, answer) and not self.echoes:
                 return False
-            self.echoes = True
+            self.echoes, self._foreign_matches = True, 0
         elif answer.reference in self._abandoned:
             self._abandoned.remove(answer.reference)
             return False
@@ -37,6 +43,8 @@ class Matcher:
         elif self.echoes:
             self._heard_foreign_reference = True
             return False
+        else:
+            self._foreign_matches += 1
         self._heard_foreign_reference = False
         if any(element.address == "aaa" for element in answer.elements):
             self._answer_may_be_late = False

@@ -255,3 +255,17 @@ def test_a_read_whose_call_we_missed_is_not_for_us_before_we_know_our_address(cl
     bus.exchange.observers.append(Responder(bus.exchange, lambda: {"aaa": "X"}))
     bus.hear("|255|1|1|1|C|A|J|M|1|aaa~", destination="")
     assert bus.queued == []
+
+
+@pytest.mark.parametrize("lost", [5, 6])
+def test_a_devices_own_counter_that_passes_ours_costs_no_answer(bus, clock, lost):
+    """It starts two ahead, and falls behind by one with each request that it misses."""
+    counter, ends = 2, []
+    for number in range(1, 30):
+        results = ask(bus)
+        bus.deliver()
+        if number not in (4, lost, 10):
+            answer(bus, counter := counter + 1)
+        clock.advance(11)
+        ends += outcomes(results)
+    assert [number for number, end in enumerate(ends, 1) if end is not Outcome.ANSWERED] == [4, lost, 10]
