@@ -112,6 +112,7 @@ class _Worker:
         self._report(monotonic())
         if select([self._gateway.descriptor], [], [], min(timeout, HEALTH_INTERVAL))[0]:
             self._obey()
+            self._report(monotonic())  # now, since the instance is replaced when the port opens
 
     def _build(self) -> Station:
         settings, is_master = self._settings, self._settings.general_poll is not None
