@@ -87,7 +87,8 @@ class DeviceMapping:
         self.points.take(readings, self._clock.time())
         if was_held and self.points.hold is Quality.GOOD:
             self.reread([e for e in self.points.held_elements if e not in readings], urgent=True)
-        if self.is_answering and self._poller.state is State.ANSWERING:
+        # While the whole device is in doubt, only an element that was asked for alone is worth naming.
+        if self.is_answering and (self._poller.state is State.ANSWERING or len(readings) == 1):
             self._log_faults(readings)
 
     def identified(self, nameplate: Readings) -> None:

@@ -57,6 +57,7 @@ class Poller:
         self._waiters = Waiters()
         self._open: Query | None = None
         self._suspect: Query | None = None
+        self._answers_probes = False
         self._queries = 0
         self._asked = self._not_before = 0.0
         self._pause = RETRY_PAUSE
@@ -143,14 +144,15 @@ class Poller:
         packer = self._packer
         if packer.follow_ups:
             return packer.follow_ups.popleft()
+        is_idle = bool(self._profile.nameplate) and now >= self._asked + HEARTBEAT
+        if is_idle and not self._answers_probes:
+            self.schedule.want(list(self._plan)[:1], now)  # a point must serve as the sign of life
         if elements := packer.choose(self.schedule.wanted(now)):
             left_out = [c for e in elements for c in self._plan[e].companions if c in packer.alone]
             query = packer.query(self.schedule.take(elements, now))
             self.schedule.want(left_out, now)
             return query
-        if self._profile.nameplate and now >= self._asked + HEARTBEAT:
-            return self._probe(self._profile.nameplate[:1], self._profile.retries)
-        return None
+        return self._probe(self._profile.nameplate[:1], self._profile.retries) if is_idle else None
 
     def _start_over(self, now: float) -> None:
         self.schedule.clear()
@@ -174,6 +176,7 @@ class Poller:
         self._listener.answering(True, "")
 
     def _probed(self, query: Query, answer: Answer) -> None:
+        self._answers_probes = True
         if answer.reply is Reply.REFUSED and len(query.addresses) > 1:
             self._packer.follow_ups.extend(self._probe((address,), 0) for address in query.addresses)
         self._listener.identified(answer.readings)

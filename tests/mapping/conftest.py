@@ -3,12 +3,12 @@
 import textwrap
 
 import pytest
-from converter.sheet.loader import check_text
 
 from converter.iec.settings import Widths
 from converter.iec.station.outstation import Outstation
 from converter.iec.store.store import EventStore
 from converter.mapping.station import StationMapping
+from converter.sheet.loader import check_text
 from tests.support.fake_transport import FakeTransport
 from tests.support.objects import command, objects
 

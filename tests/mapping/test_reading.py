@@ -135,10 +135,13 @@ def test_busy_counts_as_no_answer_and_is_not_hammered(rig_for):
     assert len(rig.requests) < 300
 
 
-def test_an_element_that_makes_the_device_fall_silent_spoils_no_other(rig_for):
+def test_an_element_that_makes_the_device_fall_silent_spoils_no_other_and_is_named(rig_for, caplog):
     rig = rig_for(THREE, VALUES)
     rig.reply = lambda kind, names: None if "bbb" in names else rig.answer(kind, names)
     assert [event for event in rig.events(600) if event[0] != 2] == [(1, 1, NT), (1, 1, 0)]
+    assert [text for text in caplog.messages if "element" in text] == [
+        "Converter (station/A): element bbb: no answer"
+    ]
 
 
 def test_a_device_without_cycles_is_probed_so_that_its_silence_shows(rig_for):
@@ -214,3 +217,12 @@ def test_a_gap_in_a_devices_tids_makes_up_for_the_attention_telegram_that_may_be
     for reference, expected in [(1, []), (2, []), (4, [(1, 1, 0), (2, 12, 0)])]:
         rig.bus.hear(f"|12543|{reference}|1|1|A|I|N|M|0|261220|120000~", "@")
         assert rig.events(10) == expected
+
+
+def test_a_device_that_ignores_its_nameplate_is_probed_with_a_point_and_stays_good(rig_for):
+    rig = rig_for(ALERTED, {"bhfc": "0", "daaa": "11"}, start=False)
+    rig.reply = lambda kind, names: None if "aaa" in names else rig.answer(kind, names)
+    rig.bus.polled("A")
+    assert rig.events(1000) == [(1, 0, 0), (2, 11, 0)]
+    rig.reply = silent
+    assert rig.events(105) == [(1, 0, NT), (2, 11, NT)]
