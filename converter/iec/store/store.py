@@ -150,6 +150,9 @@ class EventStore:
     def _commit_promptly(self) -> None:
         if self._prompt is None:
             self._prompt = self._clock.call_soon(self.commit)
+            # So the links run right behind the commit, not a turn later. They can take only what is stored.
+            for queue in self._queues.values():
+                queue.on_events()
 
     def _write(self, connection: sqlite3.Connection) -> list[Overflow | None]:
         for key in self._changed_notes:
