@@ -12,7 +12,7 @@ from tools.soak.checks.evidence import Evidence
 from tools.soak.run import run_soak
 from tools.soak.verdict import judge, summarise
 
-MAX_DURATION = 6 * 3600  # the record grows in memory, by about 300 MB an hour
+MAX_DURATION = 6 * 3600  # the whole record is kept in memory
 
 
 @click.command()

@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from select import select
 from time import monotonic
@@ -19,31 +19,24 @@ _TICK = 0.01
 _STALL = 0.25  # when our own loop is so late, the machine was too busy for the gateway as well
 
 
-def run_soak(
-    directory: Path,
-    seed: int,
-    duration: float,
-    launcher: Sequence[str] = LAUNCHER,
-    patience: float = PATIENCE,
-) -> Record:
+def run_soak(directory: Path, seed: int, duration: float, launcher: Sequence[str] = LAUNCHER) -> Record:
     with ExitStack() as cleanup:
         gc.disable()  # looking over a long run's record would stall the simulated buses
         cleanup.callback(gc.enable)
         site = Site(directory, seed, launcher, cleanup)
         record = site.record
-        _settle(site, record.start, patience)
-        lanes = Faults(site, duration).lanes
-        _serve(site, lanes, duration, lambda: False)
-        for lane in lanes:
-            lane.close()
+        _settle(site, record.start)
+        with ExitStack() as healing:
+            lanes = [healing.enter_context(closing(lane)) for lane in Faults(site, duration).lanes]
+            _serve(site, lanes, duration, lambda: False)
         record.calm = monotonic()
-        _settle(site, record.calm, patience)
+        _settle(site, record.calm)
         site.gateway.sample()
         record.end = monotonic()
     return record
 
 
-def _settle(site: Site, since: float, patience: float) -> None:
+def _settle(site: Site, since: float) -> None:
     """Interrogate until each centre has had all points good. By then it has all earlier events too."""
     waiting = list(site.centres)
 
@@ -54,7 +47,7 @@ def _settle(site: Site, since: float, patience: float) -> None:
                 centre.ask(INTERROGATION, monotonic())
             yield 0.5
 
-    _serve(site, [interrogate()], patience, lambda: not waiting and all(c.is_idle for c in site.centres))
+    _serve(site, [interrogate()], PATIENCE, lambda: not waiting and all(c.is_idle for c in site.centres))
 
 
 def _sample(site: Site) -> Lane:

@@ -26,7 +26,7 @@ def summarise(evidence: Evidence, findings: list[Finding]) -> str:
     waits = [one.confirmed - one.time for one in record.requests if one.confirmed != NEVER]
     rows = {
         "Faults": _listed(count_faults(evidence)),
-        "Checked": f"{len(evidence.events):,} events at each of {len(record.connections)} control centres, "
+        "Checked": f"{len(evidence.events):,} events, each at {len(record.connections)} control centres, "
         f"against {len(record.telegrams):,} telegrams of {plan.DEVICES} devices",
         "Traffic": _listed(count_traffic(evidence)),
         "Commands": f"{len(record.requests):,}; the slowest confirmation took {max(waits, default=0):.1f} s",

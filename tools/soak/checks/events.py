@@ -18,6 +18,7 @@ from tools.soak.checks.values import has_device_time, is_good
 from tools.soak.plan import Point
 
 _SEQUENCES = 31
+_STEP_TOLERANCE = 0.5  # we note a clock step a moment after making it
 
 
 def check_events(evidence: Evidence) -> Iterator[Finding]:
@@ -48,7 +49,7 @@ def _compare(evidence: Evidence, centre: str) -> Iterator[Finding]:
 def _check_time_tags(evidence: Evidence) -> Iterator[Finding]:
     periods = defaultdict(list)
     for (start, offset), (end, _) in pairwise([*evidence.record.clocks, (evidence.record.end + 60, 0.0)]):
-        periods[offset].append((start - TAG_TOLERANCE, end + TAG_TOLERANCE))
+        periods[offset].append((start - _STEP_TOLERANCE, end + _STEP_TOLERANCE))
     latest = evidence.record.start
     for event in (event for event in evidence.events if not has_device_time(event)):
         time, offset = evidence.made_at(event)

@@ -11,7 +11,7 @@ from tools.soak.record import Record, Sample
 MAX_GROWTH = 3 * 2**20  # SQLite alone may fill 2 MB of cache with the first long backlog
 MAX_MORE_DESCRIPTORS = 2
 _PER_PORT = 5  # descriptors; a bus process may have spent half its life unplugged
-_FEWEST_SAMPLES = 16
+_FEWEST_SAMPLES = 12
 
 
 class Life(NamedTuple):

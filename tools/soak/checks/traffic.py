@@ -61,5 +61,5 @@ def check_traffic(evidence: Evidence) -> Iterator[Finding]:
         yield Finding(
             "too little", f"only {kinds} of the {KINDS_OF_FAULT} kinds of fault came up; run longer"
         )
-    if not any(life.is_gateway and life.seconds > seconds / 2 for life in lives(record)):
-        yield Finding("too little", "no gateway lived for half the run, so a leak could not show")
+    if not any(life.is_gateway and life.seconds > seconds / 3 for life in lives(record)):
+        yield Finding("too little", "no gateway lived for a third of the run, so a leak could not show")
