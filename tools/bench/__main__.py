@@ -18,8 +18,12 @@ MEASURES = ("polls", "reading", "latency", "interrogation", "events", "memory", 
 TIME_LIMIT = 180  # seconds for one measure; the longest needs about 70
 
 
+class _OutOfTimeError(RuntimeError):
+    """Of a kind that no measure catches."""
+
+
 def _give_up(number: int, frame: object) -> None:
-    raise WrongDataError(f"not finished within {TIME_LIMIT} s")
+    raise _OutOfTimeError(f"not finished within {TIME_LIMIT} s")
 
 
 def _measure(name: str, directory: Path) -> list[Row]:
@@ -28,8 +32,8 @@ def _measure(name: str, directory: Path) -> list[Row]:
     try:
         with tempfile.TemporaryDirectory(prefix=f"{name}-", dir=directory) as scratch:
             rows: list[Row] = import_module(f"tools.bench.{name}").measure(Path(scratch))
-    except (WrongDataError, OSError) as error:
-        return [Row(name, f"failed: {error}", holds=False)]
+    except (WrongDataError, _OutOfTimeError, OSError, AssertionError) as error:  # the last: tests/support
+        return [Row(name, f"failed: {' '.join(str(error).split())}", holds=False)]
     finally:
         signal.alarm(0)
     return rows

@@ -93,7 +93,7 @@ def deliver(server: Connection, port: int, silence: float, events: int, *order: 
             while missing > 0:
                 asdus.append(client.receive())
                 missing, ended = missing - count_events(asdus[-1]), time.monotonic()
-            client.acknowledge()
+        client.acknowledge()  # or the next trial would get these again
         began: float = server.recv()
     expected = [(n % POINTS + 1, value_of(n % POINTS + 1, n // POINTS)) for n in range(events)]
     require_same("events", good_values(asdus, SPONTANEOUS), expected)

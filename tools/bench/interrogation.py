@@ -44,7 +44,7 @@ class Asker:
 
 def measure(directory: Path) -> list[Row]:
     with contextlib.ExitStack() as stack:
-        # The largest first: a bus that rests while another gateway starts would count as failed after TS.
+        # The largest first: a client that rests while it starts would miss its test frames.
         ours = {points: _gateway(stack, directory, points) for points in (*reversed(LARGER), SMALL)}
         stack.enter_context(child(serve_image, port := free_port(), SMALL))
         baseline = Asker(stack.enter_context(Raw104(port)).start(), SMALL)

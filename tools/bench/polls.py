@@ -15,9 +15,9 @@ from tests.support.raw104 import Raw104
 from tests.support.wire import ENQ
 from tools.bench.cable import Cable
 from tools.bench.child import child
-from tools.bench.figures import SPONTANEOUS, Row, WrongDataError, milliseconds
+from tools.bench.figures import Row, WrongDataError, milliseconds
 from tools.bench.sheets import Layout
-from tools.bench.station import Station, running
+from tools.bench.station import Station, count_events, running
 
 LAYOUT = Layout(10_000, baud=19200)
 DURATION = 30.0  # at each priority
@@ -45,10 +45,11 @@ def measure(directory: Path) -> list[Row]:
             _drop_priority(echo)
         rows += judge("ordinary priority", *_sample(station, cable))
         centre.send(len(station.bus.given))
-        interrogations, incomplete, events = centre.recv()
+        interrogations, incomplete, events, last = centre.recv()
         if incomplete:
             raise WrongDataError(f"{incomplete} of {interrogations} interrogations were incomplete")
         station.require_events(events)
+        station.require_image(last)
     load = f"{interrogations:,} interrogations of 10,000 points, {len(station.bus.given):,} events stored"
     return [*rows, Row("Load during those polls", load)]
 
@@ -88,13 +89,12 @@ def interrogate(pipe: Connection, port: int) -> None:
         asdus = client.interrogate(1)
         interrogations += 1
         incomplete += sum(asdu[1] & 0x7F for asdu in asdus if asdu[0] == 13) != LAYOUT.points
-        events += [asdu for asdu in asdus if asdu[2] == SPONTANEOUS]
-    missing = pipe.recv() - sum(asdu[1] & 0x7F for asdu in events)
-    with contextlib.suppress(TimeoutError):
-        while missing > 0:
-            events.append(client.receive())
-            missing -= events[-1][1] & 0x7F
-    pipe.send((interrogations, incomplete, events))
+        events += filter(count_events, asdus)
+    missing = pipe.recv() - sum(map(count_events, events))
+    while missing > 0:
+        events.append(client.receive())
+        missing -= count_events(events[-1])
+    pipe.send((interrogations, incomplete, events, client.interrogate(1)))
 
 
 def _sample(station: Station, cable: Cable) -> tuple[list[float], list[float]]:

@@ -8,12 +8,17 @@ from string import ascii_lowercase
 
 GATEWAY = "X"
 _DEVICES = "ABCDEFGHIJ"
-# TA is long so that a hiccup of the scripted bus spoils no run. It does not change the pause before a call.
+# The timeouts are long, since the scripted bus rests at times. The pause before a call stays the standard's.
 _HEAD = """\
 version: 1
 timezone: Europe/Berlin
 buses:
-  station: {{port: {bus}, baud: {baud}, address: {gateway}, timers: {{ta: 2s}}}}
+  station:
+    port: {bus}
+    baud: {baud}
+    address: {gateway}
+    timers: {{ta: 2s, ts: 3min}}
+    answer_timeout: 60s
 iec104: {{listen: "127.0.0.1:{port}"}}
 outstation: {{interrogation: {interrogation}, interrogation_timeout: 60s}}
 """

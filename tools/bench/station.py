@@ -45,6 +45,9 @@ def running(directory: Path, layout: Layout, moving: bool = False) -> Iterator[S
         bus.find_gateway()
         bus.read_all()
         yield Station(bus, port, family(gateway.process.pid))
+        # Such as a store that fell back to memory, or a link process that was started again.
+        if errors := [line for line in gateway.log.splitlines() if "Z error: " in line]:
+            raise WrongDataError(f"the gateway logged {errors[0]}")
 
 
 def count_events(asdu: bytes) -> int:
