@@ -118,3 +118,15 @@ def test_while_the_revision_is_unknown_values_are_held_as_not_topical(chromatogr
     rig.values["dei"] = "0"
     rig.attention("M")
     assert rig.events(6)[-1] == (1, 9, 0)
+
+
+@pytest.mark.parametrize(("failure", "times"), [(None, 3), ("R|N|A|1|#", 1)])
+def test_a_held_value_that_was_read_apart_from_the_revision_is_read_again_with_it(
+    chromatograph, failure, times
+):
+    rig, failures = chromatograph, [failure] * times
+    rig.reply = lambda kind, names: failures.pop() if failures else rig.answer(kind, names)
+    rig.values["daaa"] = "12"
+    rig.attention("M")
+    assert [event for event in rig.events(120) if event[0] == 1][-1] == (1, 12, 0)
+    assert "daaa" in rig.asked()
