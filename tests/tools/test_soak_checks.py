@@ -152,6 +152,7 @@ def test_a_faultless_record_breaks_no_rule(story):
     story.total(8.3, 31)
     story.total(9.3, 1)
     story.device_event(10.3)
+    show_analysis(story, "dei|0^daaa|3.0")
     assert story.broken_rules() == set()
 
 
@@ -167,7 +168,7 @@ def swap(items, at):
 
 
 def give_test_gas(story, quality):
-    story.exchange(9.5, "A|J|M|2|dei^daaa", "daaa|-3.0")
+    story.exchange(9.5, "A|J|M|2|dei^daaa", "dei|200^daaa|-3.0")
     story.send(9.5, measured(9.5, -3, Point.HELD, quality))
 
 
@@ -184,7 +185,14 @@ def refuse(story, time):
 
 SETPOINT = plan.ioa_of(0, Point.SETPOINT)
 
+
+def show_analysis(story, answer):
+    story.exchange(39.5, "A|J|M|1|daaa", answer)
+    story.send(39.5, measured(39.5, 3, Point.HELD))
+
+
 PLANTS = {
+    "an analysis read without the revision bit": ("wrong value", lambda s: show_analysis(s, "daaa|3.0")),
     "a value that nobody gave": ("wrong value", lambda s: s.send(9.5, measured(9.5, 99.25))),
     "another point's value": ("wrong value", lambda s: s.send(9.5, measured(9.5, 9, Point.HELD))),
     "a long outdated value sent anew": ("wrong value", lambda s: s.send(30.5, measured(30.5, 2))),

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from random import Random
+from time import monotonic
 
 from converter.lines.pty import Pty
 from tests.support.master101 import Master101
@@ -125,7 +126,10 @@ class Centre104(Centre):
             self.hang_up(now)
         elif self.reads:
             try:
-                self._converse(self._socket, now) if self._socket else self._connect(now)
+                if self._socket is None:
+                    self._connect(now)
+                else:
+                    self._converse(self._socket)
             except OSError:
                 self.hang_up(now)
 
@@ -155,11 +159,12 @@ class Centre104(Centre):
         self._acknowledged: list[Delivery] = []
         self._under_test: list[Delivery] | None = None
 
-    def _converse(self, connection: socket.socket, now: float) -> None:
+    def _converse(self, connection: socket.socket) -> None:
         with suppress(BlockingIOError):
             if not (data := connection.recv(65536)):
                 raise ConnectionError
             self._input += data
+        now = monotonic()  # after reading, so that no reply seems to come before its cause
         while len(self._input) > 1 and len(self._input) >= (size := 2 + self._input[1]):
             frame, self._input = self._input[:size], self._input[size:]
             self._hear(frame, now)
@@ -238,7 +243,7 @@ class Centre101(Centre):
         while master.received:
             while self._unproven:
                 self._unproven.pop().acknowledged = now
-            self._take(master.received.pop(0), now)
+            self._take(master.received.pop(0), monotonic())
             self._next_poll = now
         if self.absences or (self.connection and not master.is_up):
             self.hang_up(now)

@@ -27,6 +27,8 @@ _WIRE_VALUE: dict[Point, Callable[[str], float]] = {
     Point.TOTAL: lambda text: int(text) % 2**31,
     Point.READBACK: float,
 }
+# To find out why a query failed, the gateway asks for these pairs apart. Half a pair is no reading.
+_COMPANIONS = {Point.HELD: plan.STATUS, Point.EVENT: plan.EVENT_TIME}
 
 
 class Finding(NamedTuple):
@@ -158,10 +160,11 @@ class Evidence:
 
 
 def readings_in(device: int, values: dict[str, str]) -> Iterator[tuple[int, float, int | None]]:
-    """Object address, wire value and stamp of all that an answer gives."""
+    """Object address, wire value and stamp of all in an answer that may be shown as good."""
     yield plan.ioa_of(device, Point.ONLINE), 1, None
     for point, convert in _WIRE_VALUE.items():
-        if (text := values.get(ELEMENTS[point])) is not None:
+        text = values.get(ELEMENTS[point])
+        if text is not None and _COMPANIONS.get(point, ELEMENTS[point]) in values:
             stamp = int(values[plan.EVENT_TIME], 16) if point is Point.EVENT else None
             yield plan.ioa_of(device, point), convert(text), stamp
 
