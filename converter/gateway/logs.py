@@ -66,23 +66,22 @@ class _Stderr(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._lines: queue.Queue[str | None] = queue.Queue(MAX_UNWRITTEN)
+        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._dropped = 0
         self._stream = open(sys.stderr.fileno(), "wb", buffering=0, closefd=False)  # noqa: SIM115
         self._thread = threading.Thread(target=self._write, daemon=True)
         self._thread.start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        notice = f"({self._dropped} log lines were dropped)\n" if self._dropped else ""
-        try:
-            self._lines.put_nowait(f"{notice}{self.format(record)}\n")
-            self._dropped = 0
-        except queue.Full:
+        if self._lines.qsize() >= MAX_UNWRITTEN:
             self._dropped += 1
+            return
+        notice = f"({self._dropped} log lines were dropped)\n" if self._dropped else ""
+        self._lines.put(f"{notice}{self.format(record)}\n")
+        self._dropped = 0
 
     def close(self) -> None:
-        with contextlib.suppress(queue.Full):
-            self._lines.put_nowait(None)
+        self._lines.put(None)
         self._thread.join(1)
         super().close()
 
@@ -95,6 +94,7 @@ class _Stderr(logging.Handler):
 def log_to_stderr(level: int = logging.INFO, trace: Iterable[str] = ()) -> None:
     """For the life of the process. `trace` names the layers whose traffic is shown."""
     layers = {f"{TRACE}.{layer}" for layer in trace}
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False  # no line shows them
     handler = _Stderr()
     handler.setFormatter(_Formatter())
     # The status page may switch a layer on for itself.
