@@ -1,8 +1,10 @@
 """`python -m tools.bench [MEASURE...]` prints the table of docs/performance.md."""
 
 import compileall
+import contextlib
 import os
 import signal
+import sys
 import tempfile
 import time
 from importlib import import_module
@@ -12,7 +14,7 @@ import click
 
 import converter
 from tools.bench.figures import Row, WrongDataError
-from tools.bench.report import hardware, table
+from tools.bench.report import hardware, stolen_seconds, table
 
 MEASURES = ("polls", "reading", "latency", "interrogation", "events", "memory", "cpu", "start", "validate")
 TIME_LIMIT = 180  # seconds for one measure; the longest needs about 70
@@ -30,7 +32,10 @@ def _measure(name: str, directory: Path) -> list[Row]:
     signal.signal(signal.SIGALRM, _give_up)
     signal.alarm(TIME_LIMIT)
     try:
-        with tempfile.TemporaryDirectory(prefix=f"{name}-", dir=directory) as scratch:
+        with (
+            tempfile.TemporaryDirectory(prefix=f"{name}-", dir=directory) as scratch,
+            contextlib.redirect_stdout(sys.stderr),  # a gateway's log is printed after a failure
+        ):
             rows: list[Row] = import_module(f"tools.bench.{name}").measure(Path(scratch))
     except (WrongDataError, _OutOfTimeError, OSError, AssertionError) as error:  # the last: tests/support
         return [Row(name, f"failed: {' '.join(str(error).split())}", holds=False)]
@@ -53,12 +58,15 @@ def main(names: tuple[str, ...], directory: Path) -> None:
     load = os.getloadavg()[0]
     compileall.compile_dir(Path(converter.__file__).parent, quiet=2)  # as an installation does
     rows: list[Row] = []
+    stolen: dict[str, float] = {}
     for name in names or MEASURES:
         click.echo(f"{name} ... ", nl=False, err=True)
-        began = time.monotonic()
+        began, before = time.monotonic(), stolen_seconds()
         rows += _measure(name, directory)
-        click.echo(f"{time.monotonic() - began:.0f} s", err=True)
-    click.echo(f"\n{table(rows)}\n\n{hardware(directory, load)}")
+        taken = time.monotonic() - began
+        stolen[name] = (stolen_seconds() - before) / taken
+        click.echo(f"{taken:.0f} s", err=True)
+    click.echo(f"\n{table(rows)}\n\n{hardware(directory, load, stolen)}")
     raise SystemExit(any(row.holds is False for row in rows))
 
 

@@ -20,7 +20,15 @@ def table(rows: Iterable[Row]) -> str:
     return "\n".join(lines)
 
 
-def hardware(directory: Path, load: float) -> str:
+def stolen_seconds() -> float:
+    """How long a hypervisor has kept the average core waiting. No priority helps against that."""
+    ticks = int(Path("/proc/stat").read_text().split(maxsplit=9)[8])
+    return ticks / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)
+
+
+def hardware(directory: Path, load: float, stolen: dict[str, float]) -> str:
+    """`stolen` is the share of each measure's time."""
+    shares = ", ".join(f"{name} {share * 100:.1f} %" for name, share in stolen.items())
     pairs = (line.partition(":") for line in Path("/proc/cpuinfo").read_text().splitlines())
     facts = {name.strip(): value.strip() for name, _, value in pairs}
     virtual = "virtual " * ("hypervisor" in facts.get("flags", ""))
@@ -29,7 +37,8 @@ def hardware(directory: Path, load: float) -> str:
         f"Hardware: {os.cpu_count()} {virtual}cores of {facts.get('model name', platform.machine())}, "
         f"{memory:.0f} GiB, store on {_file_system(directory)}.\n"
         f"Linux {platform.release().partition('-')[0]}, Python {platform.python_version()}, "
-        f"SQLite {sqlite3.sqlite_version}, c104 {version('c104')}. Load average before the run: {load:.1f}."
+        f"SQLite {sqlite3.sqlite_version}, c104 {version('c104')}. Load average before the run: {load:.1f}.\n"
+        f"Time stolen by the hypervisor: {shares}."
     )
 
 
