@@ -68,7 +68,8 @@ class Instance:
         self.counters.characters += len(data)
         if not data.isascii():
             self.counters.parity_errors += sum(byte >= DAMAGED for byte in data)
-        symbols = self._scanner.feed(data, now)
+        if not (symbols := self._scanner.feed(data, now)):
+            return b""
         reply = b""
         for remaining, symbol in enumerate(symbols, 1 - len(symbols)):
             reply = self._hear(symbol, now, not remaining)

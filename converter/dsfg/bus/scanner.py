@@ -39,6 +39,9 @@ class Symbol(NamedTuple):
 
 _END = Symbol(Signal.END)
 _DAMAGED = Symbol(Signal.DAMAGED)
+# Made once: polls and their replies are most of what a bus ever carries.
+_CALLS = {chr(byte): Symbol(Signal.CALL, chr(byte)) for byte in range(0x40, 0x80)}
+_DECLINES = {address: Symbol(Signal.DECLINE, address) for address in _CALLS}
 
 
 class Scanner:
@@ -98,11 +101,11 @@ class Scanner:
         if 0x40 <= byte <= 0x7F:
             self._address = chr(byte)
         elif byte == _ENQ:
-            return Symbol(Signal.CALL, address) if address and not after_dle else Symbol(Signal.AGAIN)
+            return _CALLS[address] if address and not after_dle else Symbol(Signal.AGAIN)
         elif byte == _EOT:
             return _END
         elif byte == _NAK:
-            return Symbol(Signal.DECLINE, address) if address else Symbol(Signal.BAD)
+            return _DECLINES[address] if address else Symbol(Signal.BAD)
         elif byte == _DLE:
             self._address, self._after_dle = address, True
         elif after_dle and byte in b"01":

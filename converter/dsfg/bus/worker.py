@@ -133,8 +133,10 @@ class _Worker:
         software_parity = self._settings.line.framing == "8N1"
         while True:
             deadline = station.deadline
-            wake = self._next_health if deadline is None else min(deadline, self._next_health)
-            readable = select(watched, nothing, nothing, max(wake - monotonic(), 0))[0]
+            # This runs for every character, where even `min` and `max` show in the CPU load.
+            wake = self._next_health if deadline is None or deadline > self._next_health else deadline
+            wait = wake - monotonic()
+            readable = select(watched, nothing, nothing, wait if wait > 0 else 0)[0]
             now, heard, reply = monotonic(), b"", b""
             if gateway in readable:  # first, so that a withdrawal is in time
                 self._obey()
