@@ -32,7 +32,7 @@ class Matcher:
             if request is None or not _fits(request, answer):
                 return False
         elif request is not None and answer.reference == request.reference:
-            if not _fits(request, answer) and not self.echoes:
+            if not self.echoes and not _fits(request, answer):
                 return False
             self.echoes, self._foreign_matches = True, 0
         elif answer.reference in self._abandoned:
@@ -46,7 +46,7 @@ class Matcher:
         else:
             self._foreign_matches += 1
         self._heard_foreign_reference = False
-        if any(element.address == "aaa" for element in answer.elements):
+        if self._answer_may_be_late and any(element.address == "aaa" for element in answer.elements):
             self._answer_may_be_late = False
         return True
 

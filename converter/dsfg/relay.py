@@ -47,8 +47,8 @@ def relay(
 
     def record(outcome: str) -> None:
         if telegram.may_write:
-            target = f"{exchange.name}/{destination}"
-            audit.info("%s: telegram to %s (%s): %s", who, target, telegram.describe(), outcome)
+            words = who, f"{exchange.name}/{destination}", telegram.describe(), outcome
+            audit.info("%s: telegram to %s (%s): %s", *words, extra={"is_write": allow_writes})
 
     def refusal(sign: Refusal) -> bytes:
         return make_refusal(telegram, destination, sign).encode()

@@ -12,7 +12,7 @@ from converter.dsfg.bus.process import RivalMasterError
 from converter.dsfg.exchange import Exchange
 from converter.dsfg.remote.dial_in import DialInServer
 from converter.gateway.buses import OpenBus, open_bus, own_elements
-from converter.gateway.logs import audit_file
+from converter.gateway.logs import audit_files
 from converter.iec.link101.driver import Driver
 from converter.iec.link104.server import ListenError, Server
 from converter.iec.pcap import Capture, CaptureError
@@ -140,7 +140,7 @@ async def running(sheet: Sheet, pcap: Path | None = None) -> AsyncIterator[Gatew
     async with contextlib.AsyncExitStack() as cleanup:
         try:
             store = cleanup.enter_context(contextlib.closing(EventStore(sheet.state_dir, loop)))
-            cleanup.enter_context(audit_file(sheet.state_dir))
+            cleanup.enter_context(audit_files(sheet.state_dir))
             capture = cleanup.enter_context(contextlib.closing(Capture(pcap))) if pcap else None
             gateway = Gateway(sheet, store, capture)
             cleanup.callback(loop.set_exception_handler, loop.get_exception_handler())

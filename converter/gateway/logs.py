@@ -117,15 +117,22 @@ class _AuditFile(logging.handlers.RotatingFileHandler):
 
 
 @contextlib.contextmanager
-def audit_file(directory: Path) -> Iterator[None]:
-    handler = _AuditFile(directory / "audit.log", "a", AUDIT_FILE_SIZE, AUDIT_FILES - 1, "utf-8", delay=True)
-    handler.setFormatter(_Formatter())
+def audit_files(directory: Path) -> Iterator[None]:
+    """`audit.log` has every command. Polling soon rotates that, so `writes.log` keeps the writes apart."""
     logger = logging.getLogger(AUDIT)
     logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
+    everything, writes = (
+        _AuditFile(directory / name, "a", AUDIT_FILE_SIZE, AUDIT_FILES - 1, "utf-8", delay=True)
+        for name in ("audit.log", "writes.log")
+    )
+    writes.addFilter(lambda record: getattr(record, "is_write", False))
+    for handler in (everything, writes):
+        handler.setFormatter(_Formatter())
+        logger.addHandler(handler)
     try:
         yield
     finally:
-        logger.removeHandler(handler)
-        with contextlib.suppress(OSError):
-            handler.close()
+        for handler in (everything, writes):
+            logger.removeHandler(handler)
+            with contextlib.suppress(OSError):
+                handler.close()

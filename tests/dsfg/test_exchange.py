@@ -229,6 +229,7 @@ def test_an_allowed_write_is_audited_without_its_codes(bus, clock, caplog):
     assert spelled(results[0].answer) == "|255|4711|1|1|A|R|N|A|1|#~"
     assert "add=*** bckba=1.5): the device did not answer" in caplog.text
     assert "0815" not in caplog.text
+    assert [record.is_write for record in caplog.records] == [True, True]
 
 
 def test_the_relay_refuses_what_would_not_fit_the_bus(bus):

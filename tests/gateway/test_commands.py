@@ -136,13 +136,14 @@ def test_a_device_that_does_not_confirm_gives_a_negative_confirmation_and_no_lat
     assert writes(site) == [f"{CODES}bckba|5.5~"] * sent + [f"{CODES}bckba|2.5~"]
 
 
-def test_a_read_only_peer_reads_but_never_writes(site):
+def test_a_read_only_peer_reads_but_never_writes(site, tmp_path):
     viewer = site.centre(source="127.0.0.2")
     viewer.send(setpoint(10, 1.5))
     assert viewer.expect(type=50).cause == 0x47
     viewer.send(command(100, 0, b"\x14"))
     assert viewer.expect(ioa=2, cause=20).value == 5
     assert writes(site) == []
+    assert not (tmp_path / "state/writes.log").exists()
 
 
 def test_a_write_is_traced_captured_and_audited_without_its_codes(site, tmp_path):
@@ -154,6 +155,7 @@ def test_a_write_is_traced_captured_and_audited_without_its_codes(site, tmp_path
     assert "add=*** ade=*** bckba=1.5" in log
     assert all(f"Z {layer}: " in log for layer in ("bus", "dsfg", "iec104", "asdu", "audit"))
     assert all(words in audit for words in ("127.0.0.1", "1.5", "confirmed"))
+    assert (tmp_path / "state/writes.log").read_text() == audit
     assert not any(code in log + audit for code in ("081577", "424299"))
     fields = ["-T", "fields", "-e", "iec60870_asdu.typeid", "-e", "_ws.expert"]
     tshark = [require_program("tshark"), "-r", tmp_path / "iec.pcap", *fields]

@@ -36,18 +36,20 @@ def test_a_log_reader_that_has_stopped_holds_nothing_up():
         assert process.wait(60) == 0
 
 
-def test_the_audit_log_is_bounded(tmp_path, monkeypatch):
+def test_the_audit_log_is_bounded_and_other_commands_never_push_a_write_out(tmp_path, monkeypatch):
     monkeypatch.setattr(logs, "AUDIT_FILE_SIZE", 200)
-    with logs.audit_file(tmp_path):
+    with logs.audit_files(tmp_path):
+        logging.getLogger(logs.AUDIT).info("a write", extra={"is_write": True})
         for number in range(100):
             logging.getLogger(logs.AUDIT).info("command %d", number)
-    assert len(list(tmp_path.iterdir())) == logs.AUDIT_FILES
+    assert len(list(tmp_path.glob("audit.log*"))) == logs.AUDIT_FILES
+    assert (tmp_path / "writes.log").read_text().endswith("Z audit: a write\n")
     assert (tmp_path / "audit.log").read_text().endswith("Z audit: command 99\n")
 
 
 def test_an_audit_log_that_cannot_be_written_is_reported(tmp_path, caplog):
     (tmp_path / "audit.log").symlink_to("/dev/full")
-    with logs.audit_file(tmp_path):
+    with logs.audit_files(tmp_path):
         logging.getLogger(logs.AUDIT).info("command")
     assert "No space left" in caplog.text
 

@@ -22,6 +22,7 @@ class Command:
     ioa: int
     element: bytes
     detail: str = ""  # what was asked for, in words; never a secret
+    is_write: bool = False  # it was handed to a device
 
     @property
     def cancels(self) -> bool:
@@ -48,7 +49,9 @@ class Command:
         peer, asdu = self.session.peer, self.asdu
         what = f"{type_name(asdu.type_id)} at {asdu.common_address}/{self.ioa}"
         words = ", ".join(filter(None, (what, self.detail, "deactivation" * self.cancels)))
-        audit_log.info("%s (%s): %s: %s", peer.name, peer.channel, words, outcome)
+        audit_log.info(
+            "%s (%s): %s: %s", peer.name, peer.channel, words, outcome, extra={"is_write": self.is_write}
+        )
 
     def _confirmation(self) -> Cause:
         return Cause.DEACTIVATION_CONFIRMATION if self.cancels else Cause.CONFIRMATION

@@ -127,6 +127,7 @@ class Setpoints:
                 session.reply(command.termination())
 
         self._open_writes[peer] += 1
+        command.is_write = not setpoint.secret
         command.audit("accepted")  # leaves a trace even if the gateway dies before the outcome
         self._backend.write(setpoint, value, peer, outcome, done)
 
