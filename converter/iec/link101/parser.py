@@ -1,7 +1,8 @@
 """Cuts FT1.2 frames from a byte stream. No I/O and no clock.
 
 FT1.2 has no escaping, so an ASDU may hold octets that look like a frame. After an error the parser therefore
-never hunts for a start octet: it drops everything until the line has been idle for a gap.
+never hunts for a start octet: it drops everything until the line has been idle for a gap. A hasty master never
+leaves one, so two fixed frames in a row, which data does not form by chance, end the dropping too.
 
 Only `expire` finds a gap, never `feed`: the time at which bytes are read says little about when they came.
 """
@@ -41,16 +42,16 @@ class Parser:
         self._gap = gap
         self._buffer = bytearray()
         self._dropping = False
+        self._dropped = b""  # the last octets, as many as two fixed frames have
         self._after_cut = False  # what comes next may be the late rest of a truncated frame
 
     def feed(self, data: bytes, now: float) -> list[Frame | Fault]:
         found: list[Frame | Fault] = []
-        if not self._dropping:
-            self._buffer += data
+        self._buffer += self._drop(data) if self._dropping else data
         while self._buffer and (item := self._cut()) is not None:
             if isinstance(item, Fault):
                 self._buffer.clear()
-                self._dropping = True
+                self._dropping, self._dropped = True, b""
                 if self._after_cut:
                     found.clear()
             found.append(item)
@@ -70,6 +71,18 @@ class Parser:
         self._buffer.clear()
         self._after_cut = True
         return fault
+
+    def _drop(self, data: bytes) -> bytes:
+        """Gives the frame with which the stream is sound again, or nothing."""
+        size = self._header_size + 3
+        self._dropped = (self._dropped + data)[-2 * size :]
+        pair = self._dropped[:size], self._dropped[size:]
+        for frame in pair:
+            body = frame[1 : 1 + self._header_size]
+            if len(frame) < size or frame != bytes((FIXED_START, *body, checksum(body), END)):
+                return b""
+        self._dropping = False
+        return pair[1]
 
     def _cut(self) -> Frame | Fault | None:
         buffer = self._buffer

@@ -96,10 +96,20 @@ def test_the_late_rest_of_a_truncated_frame_is_no_frame(at):
     assert frames_in(feed(parser, NESTED[at:])) == []
 
 
+@pytest.mark.parametrize("size", [0, 1, 2])
+@pytest.mark.parametrize("step", [1, None])
+def test_two_fixed_frames_in_a_row_end_an_error_without_a_gap(size, step):
+    parser, status = Parser(size, GAP), Frame(0x49, 0)
+    parser.feed(b"\x00", 0.0)
+    assert feed(parser, status.encode(size) + b"\xe5" + status.encode(size), step) == []
+    assert feed(parser, status.encode(size), step) == [status]
+    assert parser.deadline is None
+
+
 def test_after_an_error_the_line_must_be_idle_for_a_whole_gap():
     parser = Parser(1, GAP)
     parser.feed(b"\x00", 0.0)
-    assert parser.feed(STATUS, 0.06) == []
+    assert parser.feed(STATUS + b"\x00", 0.06) == []
     parser.expire(0.12)
     assert parser.feed(STATUS, 0.12) == []
     parser.expire(0.2)

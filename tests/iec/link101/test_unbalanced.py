@@ -80,6 +80,14 @@ def test_a_truncated_frame_is_dropped_after_a_gap(bench):
     assert bench.link.bad_frames == 1
 
 
+@pytest.mark.parametrize("damage", ["10 7a 01 00 16", "00", "68 0e 0e 68 73 01 31"])
+@pytest.mark.parametrize("between", ["", "10 49 02 4b 16"], ids=["alone", "on a party line"])
+def test_a_master_that_never_pauses_for_a_gap_is_heard_again_after_an_error(bench, damage, between):
+    bench.say(damage)
+    heard = [bench.wait(0.03) + bench.say(between) + bench.say("10 7a 01 7b 16") for _ in range(6)]
+    assert heard[-2:] == [NO_DATA] * 2
+
+
 def test_a_frame_in_bursts_16_ms_apart_is_whole(bench):
     heard = [bench.wait(0.016) + bench.say(f"{octet:02x}") for octet in frame(0x73, bytes.fromhex(SET_7))]
     assert "".join(heard) == ACK_WITH_DEMAND
