@@ -101,15 +101,17 @@ class Poller:
     def stop_waiting(self, waiter: Waiter) -> None:
         self._waiters.release(waiter)
 
-    def overheard(self, readings: Readings, now: float) -> bool:
-        """Whether any of them counted."""
+    def overheard(self, readings: Readings, now: float, query: int | None = None) -> bool:
+        """Whether any of them counted. `query` is our own, if its answer brought them unasked."""
         if self.state not in (State.ANSWERING, State.DOUBTFUL):
             return False
         known = {element: reading for element, reading in readings.items() if element in self._plan}
         if usable := self._accompanied(known, self._plan):
+            awaited = set() if query is None else self._waiters.awaited_after(query)
             for element in usable:
-                self.schedule.overheard(element, now)
-            self._publish(usable, None, now)
+                if element not in awaited:
+                    self.schedule.overheard(element, now)
+            self._publish(usable, query, now)
         return bool(usable)
 
     def next_query(self, now: float) -> Query | None:
@@ -138,7 +140,8 @@ class Poller:
             self._take_part(query, answer, now)
         else:
             self._finish(query, {a: answer.readings.get(a, MISSING) for a in query.addresses}, now)
-            self.overheard({a: r for a, r in answer.readings.items() if a not in query.addresses}, now)
+            unasked = {a: r for a, r in answer.readings.items() if a not in query.addresses}
+            self.overheard(unasked, now, query.number)
 
     def _choose(self, now: float) -> Query | None:
         packer = self._packer

@@ -33,6 +33,10 @@ class Waiters:
             if not waiter.remaining:
                 self.release(waiter)
 
+    def awaited_after(self, query: int) -> set[str]:
+        """The elements for which the answer to this query is too old."""
+        return {element for waiter in self._waiters if query <= waiter.after for element in waiter.remaining}
+
     def release(self, waiter: Waiter) -> None:
         if waiter in self._waiters:
             self._waiters.remove(waiter)

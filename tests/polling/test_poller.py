@@ -67,6 +67,18 @@ def test_an_answer_to_a_query_from_before_the_wait_is_not_fresh():
     assert results == [{"a": Reading("new")}]
 
 
+def test_nor_is_what_that_answer_brings_unasked_as_a_meters_readout_does():
+    poller, listener = make()
+    drain(poller, 0)
+    poller.reread(["a"], 1)
+    query, results = poller.next_query(1), []
+    poller.wait_for(["b"], 2, results.append)
+    poller.answered(query, Answer(Reply.COMPLETE, dict.fromkeys("abc", Reading("old"))), 3)
+    assert (results, listener.latest["c"]) == ([], Reading("old"))
+    assert drain(poller, 3, "new") == ["b"]
+    assert results == [{"b": Reading("new")}]
+
+
 def test_urgent_elements_lead_but_never_starve_the_others():
     poller, _ = make(capacity=2)
     asked = []
