@@ -122,6 +122,11 @@ class Dialogue:
         else:
             self.result = self._give_up()
 
+    def hung_up(self) -> None:
+        """Nothing more will come, so a readout without a checksum need not wait for one."""
+        if self.result is None and self._ends_without_checksum():
+            self.result = self._judge(len(self._raw))
+
     @property
     def _baud_character(self) -> str:
         return self._identification[3]

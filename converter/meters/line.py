@@ -79,6 +79,8 @@ class MeterLine:
             self._stirred.set()
 
     def closed(self, reason: str) -> None:
+        if self._dialogue is not None:
+            self._dialogue.hung_up()
         self._stirred.set()
 
     async def _call(self, address: str) -> Readout | MeterFailure:

@@ -103,6 +103,19 @@ async def test_a_late_answer_is_not_taken_for_the_next_meters(monkeypatch):
     assert second == MeterFailure("the answer may be a late one of meter '1'")
 
 
+@pytest.mark.parametrize("end", [b"!\r\n", b""])
+async def test_a_readout_without_a_checksum_may_end_with_the_hang_up_but_not_be_cut_by_it(end):
+    async def modem(reader, writer):
+        with contextlib.closing(writer):
+            await reader.readline()
+            writer.write(b"/ABC X\r\n1.8.0(12.5)\r\n" + end)
+
+    server = await asyncio.start_server(modem, "127.0.0.1", 0)
+    async with server, opened(f"tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}") as line:
+        result = await read(line, "1")
+    assert result.find("1.8.0").value == "12.5" if end else "is gone" in result.reason
+
+
 async def test_a_missing_port_fails_at_once_and_is_used_when_it_comes(tmp_path):
     async with opened(str(tmp_path / "line")) as line:
         assert "does not exist" in (await read(line, "1")).reason
