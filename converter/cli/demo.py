@@ -98,8 +98,7 @@ async def _demonstrate(sheet: Sheet, port: int, duration: float | None) -> None:
 
     loop = asyncio.get_running_loop()
     async with running(sheet) as gateway, contextlib.AsyncExitStack() as cleanup:
-        for number in _STOP_SIGNALS:
-            loop.add_signal_handler(number, gateway.stop)
+        gateway.stop_on(_STOP_SIGNALS)
         if duration is not None:
             loop.call_later(duration, gateway.stop)
         page = await serve(gateway, Endpoint("127.0.0.1", 0))

@@ -54,6 +54,8 @@ def command(path: Path, trace: bool, layers: tuple[str, ...], pcap: Path | None)
 
 
 def _exit_quietly(number: int, frame: object) -> None:
+    for each in _STOP_SIGNALS:
+        signal.signal(each, signal.SIG_IGN)
     raise SystemExit(0)
 
 
@@ -70,8 +72,7 @@ async def _serve(sheet: Sheet, pcap: Path | None) -> None:
     loop = asyncio.get_running_loop()
     log.info("dsfg-converter %s starts%s", __version__, f" for {sheet.name}" if sheet.name else "")
     async with running(sheet, pcap) as gateway, contextlib.AsyncExitStack() as cleanup:
-        for number in _STOP_SIGNALS:
-            loop.add_signal_handler(number, gateway.stop)
+        gateway.stop_on(_STOP_SIGNALS)
         if sheet.web is not None:
             await _serve_page(gateway, sheet.web.listen, cleanup)
         # What exists now lives for ever, and looking it over again would stall the loop.

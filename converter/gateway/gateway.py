@@ -3,8 +3,9 @@
 import asyncio
 import contextlib
 import logging
+import signal
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +74,19 @@ class Gateway:
             self._ended.set_result(None)
         else:
             self._ended.set_exception(error)
+
+    def stop_on(self, signals: Sequence[int]) -> None:
+        """Further ones are ignored. Left to the loop, they would kill the process once that has ended."""
+        loop = asyncio.get_running_loop()
+
+        def stop() -> None:
+            for number in signals:
+                loop.remove_signal_handler(number)
+                signal.signal(number, signal.SIG_IGN)
+            self.stop()
+
+        for number in signals:
+            loop.add_signal_handler(number, stop)
 
     async def wait(self) -> None:
         """Raises GatewayError."""

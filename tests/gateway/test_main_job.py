@@ -136,6 +136,16 @@ def has_ended(pid):
         return True
 
 
+def test_further_signals_do_not_spoil_the_clean_end(tmp_path):
+    with site_for(tmp_path) as site:
+        site.centre().expect(ioa=1, value=1)
+        process = site.gateway.process
+        process.send_signal(signal.SIGTERM)
+        site.gateway.wait_for_log("the gateway is stopping")
+        wait_for(lambda: process.send_signal(signal.SIGTERM) or process.poll() is not None)
+        assert process.returncode == 0
+
+
 def test_two_buses_are_independent(tmp_path):
     sheet = """
     version: 1
