@@ -1,8 +1,8 @@
 """Cuts FT1.2 frames from a byte stream. No I/O and no clock.
 
 FT1.2 has no escaping, so an ASDU may hold octets that look like a frame. After an error the parser therefore
-never hunts for a start octet: it drops everything until the line has been idle for a gap. A hasty master never
-leaves one, so two fixed frames in a row, which data does not form by chance, end the dropping too.
+never hunts for a start octet: it drops everything until the line has been idle for a gap. A hasty master
+never leaves one, so two fixed frames in a row, which data does not form by chance, end the dropping too.
 
 Only `expire` finds a gap, never `feed`: the time at which bytes are read says little about when they came.
 """
