@@ -116,6 +116,11 @@ def capacity(type_id: int, widths: Widths, max_asdu: int) -> int:
     return min(MAX_OBJECTS, (max_asdu - header_size(widths)) // (widths.ioa + ELEMENT_SIZES[type_id]))
 
 
+def sequence_capacity(type_id: int, widths: Widths, max_asdu: int) -> int:
+    """The same with SQ=1, where only the first object has an address."""
+    return min(MAX_OBJECTS, (max_asdu - header_size(widths) - widths.ioa) // ELEMENT_SIZES[type_id])
+
+
 @dataclass(slots=True)  # never changed; `frozen` would triple the cost of making one
 class Asdu:
     """The objects stay as octets in `body`, so that an ASDU of any type can be mirrored."""
@@ -200,6 +205,8 @@ class Asdu:
             self.sequence,
         )
 
-    def answer(self, type_id: int, cause: int, body: bytes, count: int = 1) -> "Asdu":
+    def answer(self, type_id: int, cause: int, body: bytes, count: int = 1, sequence: bool = False) -> "Asdu":
         """Other content for the same common address, originator and test bit."""
-        return Asdu(type_id, cause, self.common_address, body, count, self.originator, test=self.test)
+        return Asdu(
+            type_id, cause, self.common_address, body, count, self.originator, False, self.test, sequence
+        )

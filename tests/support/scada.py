@@ -1,5 +1,10 @@
 """A c104 client that remembers what it has received."""
 
+import select
+import socket
+import threading
+import time
+from contextlib import suppress
 from typing import NamedTuple
 
 import c104
@@ -24,13 +29,37 @@ def start(client, connection):
     wait_for(lambda: connection.state == c104.ConnectionState.OPEN)
 
 
+class SlowReplies:
+    """A relay to the station, for one connection at `port`.
+
+    c104 2.2.1 misses a confirmation that comes before it has begun to wait, and then reports a timeout.
+    """
+
+    def __init__(self, station_port):
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.port = self._listener.getsockname()[1]
+        threading.Thread(target=self._serve, args=[station_port], daemon=True).start()
+
+    def _serve(self, station_port):
+        with self._listener:
+            client, _ = self._listener.accept()
+        with client, socket.create_connection(("127.0.0.1", station_port)) as station, suppress(OSError):
+            while True:
+                source = select.select([client, station], [], [])[0][0]
+                if not (data := source.recv(65536)):
+                    return
+                (client if source is station else station).sendall(data)
+                if source is client and len(data) > 6:  # a command, not just an acknowledgement
+                    time.sleep(0.15)
+
+
 class Scada:
     """A c104 point keeps the type that came first: events (30 to 36) or interrogation data (1 to 13)."""
 
     def __init__(self, port, common_address=1):
         self.seen = []
         self.client = c104.Client(tick_rate_ms=50, command_timeout_ms=20_000)
-        self.connection = self.client.add_connection("127.0.0.1", port, c104.Init.NONE)
+        self.connection = self.client.add_connection("127.0.0.1", SlowReplies(port).port, c104.Init.NONE)
         self.station = self.connection.add_station(common_address)
 
         # c104 checks the callbacks' annotations.

@@ -19,6 +19,7 @@ from tests.iec.station import (
     TEMPERATURE,
 )
 from tests.support.peers import ROOT
+from tests.support.scada import SlowReplies
 from tests.support.waiting import free_port
 
 
@@ -69,9 +70,12 @@ async def test_it_watches_events_until_the_gateway_goes(tmp_path):
 async def test_it_sends_set_points_and_reports_a_refusal(tmp_path):
     async with serve(tmp_path) as served:
         for arguments in ("20 0.25 --type normalized", "21 -300 --type scaled", "23 3.5 --select"):
-            assert (await scada(served.port, f"set 1 {arguments}"))[0] == 0
+            assert (await scada(SlowReplies(served.port).port, f"set 1 {arguments}"))[0] == 0
         served.backend.objects = "above max"
-        assert await scada(served.port, "set 1 22 9") == (1, ["Error: refused (the audit log says why)"])
+        assert await scada(SlowReplies(served.port).port, "set 1 22 9") == (
+            1,
+            ["Error: refused (the audit log says why)"],
+        )
         assert served.backend.writes == [(SET_LEVEL, 8192), (SET_TEMPERATURE, -300), (SET_GUARDED, 3.5)]
 
 

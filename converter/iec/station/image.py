@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
-from converter.iec.asdu import Asdu, capacity
+from converter.iec.asdu import Asdu, capacity, sequence_capacity
 from converter.iec.elements import EVENT_TYPES, UNTIMED_TYPES, encode_element
 from converter.iec.points import NEVER_READ, CounterQuality, Kind, Point
 from converter.iec.settings import Widths
@@ -21,6 +21,11 @@ class _Table:
     timed: bool
     objects: list[bytes] = field(default_factory=list)
     groups: dict[int, list[int]] = field(default_factory=dict)  # positions in `objects`
+
+    def part(self, group: int | None, start: int, count: int) -> list[bytes]:
+        if group is None:
+            return self.objects[start : start + count]
+        return [self.objects[position] for position in self.groups.get(group, [])[start : start + count]]
 
 
 class Image:
@@ -82,13 +87,26 @@ class Image:
         tables = self._tables.get(request.common_address, {})
         for table in (tables[kind] for kind in kinds if kind in tables):
             step = capacity(table.type_id, widths, max_asdu)
-            positions = None if group is None else table.groups.get(group, [])
-            for start in range(0, len(table.objects if positions is None else positions), step):
-                if positions is None:
-                    objects = table.objects[start : start + step]
-                else:
-                    objects = [table.objects[position] for position in positions[start : start + step]]
-                yield request.answer(table.type_id, cause, _join(objects, widths), len(objects))
+            run = step if table.timed else sequence_capacity(table.type_id, widths, max_asdu)
+            start = 0
+            while objects := table.part(group, start, run):
+                # Consecutive addresses that fill a whole ASDU go as a sequence (SQ=1), which holds more.
+                is_run = len(objects) == run > step and _ioa(objects[-1]) - _ioa(objects[0]) == run - 1
+                objects = objects if is_run else objects[:step]
+                body = _join_run(objects, widths) if is_run else _join(objects, widths)
+                start += len(objects)
+                yield request.answer(table.type_id, cause, body, len(objects), is_run)
+
+
+def _ioa(encoded: bytes) -> int:
+    return int.from_bytes(encoded[:_IOA_SIZE], "little")
+
+
+def _join_run(objects: Sequence[bytes], widths: Widths) -> bytes:
+    size, body = len(objects[0]), bytearray(b"".join(objects))
+    for removed in range(_IOA_SIZE):
+        del body[:: size - removed]  # the next octet of every address at once
+    return objects[0][: widths.ioa] + body
 
 
 def _key(common_address: int, ioa: int) -> int:

@@ -99,7 +99,7 @@ def test_time_tags_can_be_asked_for(site):
 
 def test_asdus_are_full(site):
     singles = [Point(1, 1000 + n, Kind.SINGLE) for n in range(61)]
-    centre = site.start(points=floats(61) + singles)
+    centre = site.start(points=floats(122)[::2] + singles)
     centre.send(ASK)
     assert [(a.type_id, a.count) for a in centre.decoded()[1:-1]] == [
         (1, 60),
@@ -108,6 +108,27 @@ def test_asdus_are_full(site):
         (13, 30),
         (13, 1),
     ]
+
+
+def test_consecutive_addresses_that_fill_an_asdu_go_as_a_sequence(site):
+    points = floats(50)
+    centre = site.start(points=points)
+    site.outstation.update(points[1], 1.0, Quality.GOOD)
+    never_read = " 00 00 00 00 c0"
+    assert centre.ask(ASK)[1:-1] == [
+        "0d b0 14 00 01 00 64 00 00" + never_read + " 00 00 80 3f 00" + never_read * 46,
+        "0d 02 14 00 01 00 94 00 00" + never_read + " 95 00 00" + never_read,
+    ]
+
+
+def test_one_gap_ends_a_sequence(site):
+    points = floats(79)
+    del points[29]
+    centre = site.start(points=points)
+    centre.send(ASK)
+    answers = centre.decoded()[1:-1]
+    assert [(a.sequence, a.count) for a in answers] == [(False, 30), (True, 48)]
+    assert [ioa for a in answers for ioa, _ in a.objects(Widths())] == [point.ioa for point in points]
 
 
 def test_a_second_one_is_refused_until_the_first_has_ended(site, centre):

@@ -18,8 +18,9 @@ from tests.iec.station import (
     SET_TEMPERATURE,
     TEMPERATURE,
     VOLUME,
+    floats,
 )
-from tests.support.scada import start
+from tests.support.scada import Scada, SlowReplies, start
 from tests.support.waiting import until
 
 
@@ -30,7 +31,7 @@ async def test_c104_interrogates_gets_events_and_gives_commands(tmp_path):
         outstation.update(LEVEL, -16384, Quality.GOOD)
         outstation.update(TEMPERATURE, -7, Quality.NOT_TOPICAL)
         client = c104.Client(command_timeout_ms=20_000)
-        connection = client.add_connection("127.0.0.1", served.port, init=c104.Init.NONE)
+        connection = client.add_connection("127.0.0.1", SlowReplies(served.port).port, init=c104.Init.NONE)
         station = connection.add_station(1)
         types = {
             1: "M_SP_NA_1",
@@ -113,3 +114,17 @@ async def test_hat_drivers_reads_groups_and_totals_and_sends_timed_commands(tmp_
             assert isinstance(announced, iec104.InitializationMsg)
         finally:
             await connection.async_close()
+
+
+async def test_c104_reads_an_interrogation_that_comes_as_sequences(tmp_path):
+    points = floats(200)
+
+    def interrogate(port):
+        with Scada(port) as scada:
+            assert scada.connection.interrogation(1)
+            scada.wait_for({point.ioa: (point.ioa / 2, 0) for point in points})
+
+    async with serve(tmp_path, station={"points": points}) as served:
+        for point in points:
+            served.outstation.update(point, point.ioa / 2, Quality.GOOD)
+        await to_thread(interrogate, served.port)

@@ -19,6 +19,7 @@ from converter.iec.points import Quality
 from converter.iec.settings import TlsSettings
 from tests.iec.link104.serving import group, serve
 from tests.iec.station import ALARM, floats
+from tests.support.objects import objects
 from tests.support.raw104 import STARTDT_ACT, STARTDT_CON, TESTFR_ACT, TESTFR_CON, Raw104, i_frame
 from tests.support.waiting import until
 
@@ -49,8 +50,7 @@ def interrogate(port, **options):
 async def test_an_interrogation_of_10000_points_is_complete(tmp_path):
     async with serve(tmp_path, station={"points": floats(10_000), "interrogation": "cached"}) as served:
         asdus = await to_thread(interrogate, served.port)
-    addresses = [asdu[at : at + 3] for asdu in asdus if asdu[0] == 13 for at in range(6, len(asdu), 8)]
-    assert addresses == [ioa.to_bytes(3, "little") for ioa in range(100, 10_100)]
+    assert [one.ioa for asdu in asdus if asdu[0] == 13 for one in objects(asdu)] == list(range(100, 10_100))
 
 
 async def test_70000_frames_pass_the_wrap_in_both_directions(tmp_path):
