@@ -59,7 +59,7 @@ class Poller:
         self._suspect: Query | None = None
         self._answers_probes = False
         self._queries = 0
-        self._asked = self._not_before = 0.0
+        self._asked = self._not_before = self._last_silence = 0.0
         self._pause = RETRY_PAUSE
 
     @property
@@ -185,6 +185,7 @@ class Poller:
         self._listener.identified(answer.readings)
 
     def _unanswered(self, query: Query, answer: Answer, now: float) -> None:
+        self._last_silence = now
         reading = DAMAGED if answer.reply is Reply.DAMAGED else MISSING
         if query.retries > 0 and self.state is State.ANSWERING:
             query.retries -= 1
@@ -232,7 +233,8 @@ class Poller:
         for element, reading in readings.items():
             if element in query.since:
                 # Waiting for a silent device is no sign of an overloaded bus.
-                self.schedule.done(element, now if fresh else query.since[element], now)
+                since = query.since[element]
+                self.schedule.done(element, now if since < self._last_silence else since, now)
             if reading.fault is None and element in self._packer.alone:
                 self._rejoin(element, now)
         self._publish(readings, None if fresh else query.number, now)

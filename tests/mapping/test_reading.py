@@ -160,6 +160,15 @@ def test_an_overloaded_bus_stretches_the_cycles_says_so_and_grows_no_backlog(rig
     assert len(rig.asked()) == 10
 
 
+def test_a_lost_answer_is_no_sign_of_an_overloaded_bus(rig_for, caplog):
+    rig = rig_for("measurements: [{element: bba, ioa: 1, every: 1s}]", VALUES)
+    rig.reply = silent
+    rig.run(5)
+    rig.reply, rig.values["bba"] = rig.answer, "2"
+    assert rig.events(20) == [(1, 2, 0)]
+    assert "cannot meet the cycles" not in caplog.text
+
+
 def test_a_fresh_interrogation_reads_its_group_first(rig_for):
     rig = rig_for(THREE, VALUES)
     rig.values["bba"] = "5"
