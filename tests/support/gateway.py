@@ -9,7 +9,6 @@ from pathlib import Path
 from string import Template
 
 from converter.sheet.loader import load_sheet
-
 from converter.sim.station import Options, SimulatedStation
 from tests.support.objects import objects
 from tests.support.raw104 import Raw104
