@@ -224,6 +224,8 @@ WARNINGS = [
     (point("events", "element: bhfa, time_element: der, ioa: 1"), "usually in bhfb"),
     (point("setpoints", "element: baaa, ioa: 1"), "usually read-only"),
     (point("totals", "element: 1..8, ioa: 1", bus=METER_BUS), "no usual OBIS code"),
+    (sheet("online: {ioa: 1}", bus=METER_BUS), "'online' would stand still"),
+    (sheet("online: {ioa: 1}", "totals: [{element: 1.8.0, ioa: 2}]", bus=METER_BUS), "a point with 'every'"),
     (measurement("type: normalized"), "add 'scale'"),
     (measurement("additive_threshold: 5"), "set a 'threshold' too"),
     (setpoint(scale("normalized", x100=100) + ", max: 14"), "max 14 limits nothing"),
@@ -266,6 +268,7 @@ def test_a_doubt_gives_one_warning(text, cause):
         measurement(scale("normalized", x0=5, y0=1, y100=-1)),
         second_bus("port: /dev/b, address: A"),
         setpoint("min: 2, max: 2"),
+        sheet("online: {ioa: 1}", "totals: [{element: 1.8.0, ioa: 2, every: 1h}]", bus=METER_BUS),
     ],
 )
 def test_what_is_just_within_the_rules_loads(text):

@@ -16,6 +16,7 @@ _SECRET_ELEMENTS = (*CODE_ELEMENTS, "aad")
 
 def check_points(device: Fields) -> None:
     named = readbacks(device)
+    _check_online(device)
     for name in ("indications", "measurements", "totals", "events"):
         for point in device.each(name):
             _check_not_secret(point)
@@ -44,6 +45,17 @@ def _check_not_secret(point: Fields) -> None:
             point.error(
                 key, f"{element} holds a secret of the device, which is never passed on; remove the point"
             )
+
+
+def _check_online(device: Fields) -> None:
+    """A meter is never probed, since a call may cost money."""
+    if device.protocol != METER or not device["online"] or device.faulty:
+        return
+    is_cyclic = device.count("indications") or device.count("measurements")
+    if not is_cyclic and all(total.lacks("every") for total in device.each("totals")):
+        device.warn(
+            "online", "no cycle reads this meter, so 'online' would stand still; add a point with 'every'"
+        )
 
 
 def _check_is_read(point: Fields) -> None:
