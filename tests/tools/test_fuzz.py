@@ -31,6 +31,9 @@ DEPTHS = {
     "iec104": "Link._confirm_stop",
     "unbalanced": "Interrogations.execute",
     "balanced": "Setpoints.execute",
+    "tunnel": "Matcher.matches",
+    "queries": "_Window.is_over",
+    "scan": "_points",
     "sheet": "list_points",
     "csv": "Indexes.__init__",
     "xlsx": "_unmerge",
@@ -90,3 +93,19 @@ def test_replaying_an_input_shows_its_crash(tmp_path, monkeypatch):
     assert CliRunner().invoke(main, arguments).exit_code == 0
     monkeypatch.setattr(Scanner, "_check", lambda self, bcc: b""[bcc])
     assert isinstance(CliRunner().invoke(main, arguments).exception, IndexError)
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "fault"),
+    [
+        ("tunnel", "converter.mapping.tunnel_client._answers", lambda request, data: True),
+        ("queries", "converter.cli.report.for_csv", str),
+        ("scan", "converter.mapping.first_sheet._place", lambda address: 0),
+    ],
+)
+def test_a_wrong_result_of_a_visit_is_found(name, target, fault, monkeypatch):
+    harness = load(name)
+    monkeypatch.setattr(target, fault)
+    with pytest.raises(AssertionError):
+        for seed in harness.seeds:
+            harness.run(seed)

@@ -20,7 +20,7 @@ FLOOD_BYTES = 256 * 1024
 FLOOD_STEPS = 10_000
 FLOOD_ONE_IN = 2000  # floods are slow, so the input's hash picks a few
 MAX_WAKES = 20_000  # within one pause; more is a timer that spins
-_SEPARATOR = b"\xfe\xfd"
+SEPARATOR = b"\xfe\xfd"
 _PAUSES = (0.0, 0.003, 0.03, 0.3, 2.0, 11.0, 31.0, 130.0)
 _CHUNK = 4096
 
@@ -71,11 +71,11 @@ def scripted(make: Callable[[], Target], *seeds: Sequence[Step]) -> Harness:
 
 
 def write_script(steps: Sequence[Step]) -> bytes:
-    return _SEPARATOR.join(bytes([step.action << 3 | step.pause]) + step.payload for step in steps)
+    return SEPARATOR.join(bytes([step.action << 3 | step.pause]) + step.payload for step in steps)
 
 
 def play(make: Callable[[], Target], data: bytes, flood: bool) -> None:
-    steps = [Step(part[0] >> 3, part[1:], part[0] & 7) for part in data.split(_SEPARATOR) if part]
+    steps = [Step(part[0] >> 3, part[1:], part[0] & 7) for part in data.split(SEPARATOR) if part]
     with closing(make()) as target:
         for action, payload, pause in steps:
             target.wait(_PAUSES[pause])
