@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.iec.station import build_station
 from tests.support.clock import VirtualClock
 
 settings.register_profile(
@@ -17,3 +18,10 @@ settings.load_profile("seeded")
 @pytest.fixture
 def clock():
     return VirtualClock()
+
+
+@pytest.fixture
+def outstation(tmp_path, clock):
+    station = build_station(tmp_path, clock)
+    yield station.outstation
+    station.close()

@@ -109,9 +109,8 @@ class TotalOutput(Output):
         base = Decimal(self.frozen.base)
         if number < base:
             return value, CounterQuality.ADJUSTED
-        return value, CounterQuality.CARRY if laps != self._wrap(self._whole(base))[
-            0
-        ] else CounterQuality.GOOD
+        laps_before, _ = self._wrap(self._whole(base))
+        return value, CounterQuality.GOOD if laps == laps_before else CounterQuality.CARRY
 
     def _difference(self, number: Decimal | None, is_valid: bool, boundary: int | None) -> tuple[int, int]:
         last = self.frozen

@@ -8,7 +8,6 @@ from converter.dsfg.transport import Delivered, Delivery, LinkState, Presence, R
 from converter.mapping.tunnel import MAX_OPEN_REQUESTS, Tunnel
 from converter.sheet import settings
 from tests.iec.files.bench import Hand
-from tests.iec.station import build_station
 from tests.support.asked_device import telegram
 
 READ = telegram("|255|7|1|1|C|A|J|M|1|bdde")
@@ -42,13 +41,6 @@ class Bus:
     def answer(self, text):
         self.report()
         self.exchange.handle(Received("X", telegram(text)))
-
-
-@pytest.fixture
-def outstation(tmp_path, clock):
-    station = build_station(tmp_path, clock)
-    yield station.outstation
-    station.close()
 
 
 @pytest.fixture
