@@ -21,7 +21,12 @@ def clock():
 
 
 @pytest.fixture
-def outstation(tmp_path, clock):
+def station(tmp_path, clock):
     station = build_station(tmp_path, clock)
-    yield station.outstation
+    yield station
     station.close()
+
+
+@pytest.fixture
+def outstation(station):
+    return station.outstation
