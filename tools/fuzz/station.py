@@ -17,10 +17,10 @@ from converter.sheet.loader import check_text
 from tests.support.fake_transport import FakeTransport
 from tests.support.objects import command, setpoint
 from tests.support.wire import wire
+from tools.fuzz.asdus import MAX_ASDU, file_asdu, receiving, sending
 from tools.fuzz.script import Step, Target, scripted
 
 COMMAND, ANSWER, HEAR, RECONNECT, VANISH = range(5)
-MAX_ASDU = 249
 INTERROGATE = command(100, 0, b"\x14")
 
 SHEET = check_text("""
@@ -128,25 +128,12 @@ def _ask(*asdus: bytes) -> list[Step]:
     return [Step(COMMAND, asdu) for asdu in asdus]
 
 
-def file_asdu(type_id: int, rest: bytes, ioa: int = 200, cause: int = 13) -> bytes:
-    return command(type_id, ioa, b"\x01\0" + rest, cause)
-
-
-def file_steps(data: bytes) -> list[bytes]:
-    """What the sender of a small file says."""
-    length, checksum = len(data).to_bytes(3, "little") + b"\0", sum(data) % 256
-    steps = [(120, length), (121, b"\1" + length), (125, bytes([1, len(data)]) + data)]
-    steps += [(123, bytes([1, ending, checksum])) for ending in (3, 1)]
-    return [file_asdu(*step) for step in steps]
-
-
 def _upload(data: bytes) -> list[Step]:
-    return _ask(*file_steps(data))
+    return _ask(*sending(data))
 
 
 def _fetch(ioa: int) -> list[Step]:
-    steps = [(122, b"\0\1"), (122, b"\0\2"), (122, b"\1\6"), (124, b"\1\3"), (124, b"\1\1")]
-    return _ask(file_asdu(122, b"\0\0", 0, cause=5), *(file_asdu(*step, ioa) for step in steps))
+    return _ask(file_asdu(122, b"\0\0", 0, cause=5), file_asdu(122, b"\0\1", ioa), *receiving(ioa))
 
 
 _VALUES = _answer("dei|0^daaa|11.2|6AB13F00||0^bdde|4.5^deq|-7^der|6AB13F00^bckba|1.5")

@@ -27,9 +27,9 @@ from converter.sheet.loader import check_text
 from converter.sheet.plain import write_plain
 from converter.sheet.settings import Bus
 from tests.support.wire import wire
+from tools.fuzz.asdus import MAX_ASDU, file_asdu, receiving, sending
 from tools.fuzz.harness import Harness
 from tools.fuzz.script import SEPARATOR
-from tools.fuzz.station import MAX_ASDU, file_asdu, file_steps
 
 _ZONE = ZoneInfo("Europe/Berlin")
 _REFERENCE = 7
@@ -74,14 +74,13 @@ def _tunnel(data: bytes) -> None:
 
 _NOTHING_WAITS = file_asdu(122, b"\0\1", cause=0x40 | 13)
 _ANNOUNCED = file_asdu(126, bytes(3) + b"\x20" + bytes(7), cause=3)
-_TAKEN = [file_asdu(*step) for step in ((122, b"\0\2"), (122, b"\1\6"), (124, b"\1\3"), (124, b"\1\1"))]
-_ANSWER = file_steps(wire(f"|255|{_REFERENCE}|1|1|A|R|N|M|1|aaa|U~"))
-_ALARM = file_steps(wire("|12543|1|1|1|A|L|N|M|0|261220|120000~"))
+_ANSWER = sending(wire(f"|255|{_REFERENCE}|1|1|A|R|N|M|1|aaa|U~"))
+_ALARM = sending(wire("|12543|1|1|1|A|L|N|M|0|261220|120000~"))
 
 TUNNEL = Harness(
     _tunnel,
     [
-        b"a" + SEPARATOR.join([*_ALARM, _NOTHING_WAITS, *_TAKEN, _ANNOUNCED, *_ALARM, *_ANSWER]),
+        b"a" + SEPARATOR.join([*_ALARM, _NOTHING_WAITS, *receiving(), _ANNOUNCED, *_ALARM, *_ANSWER]),
         b"f" + SEPARATOR.join([_NOTHING_WAITS, _ANNOUNCED, *_ALARM]),
     ],
 )
@@ -167,8 +166,7 @@ def _scan(data: bytes) -> None:
         held = _answer(wire(f"R|N|M|{data.count(wire('^')) + 1}|") + data).elements
         return make_telegram(Kind.ANSWER, [element for element in held if element.address in asked])
 
-    with mock.patch.object(queries, "BUSY_PAUSE", 0):
-        found = asyncio.run(survey(ask, "A", [_ZONE], with_elements=True))
+    found = asyncio.run(survey(ask, "A", [_ZONE], with_elements=True))
     sheet = write_plain(first_sheet(_BUS, None, [found], _ZONE, {"listen": "127.0.0.1:2404"}))
     assert not check_text(sheet).errors
 
