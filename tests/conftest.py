@@ -1,8 +1,8 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.iec.station import build_station
 from tests.support.clock import VirtualClock
+from tests.support.outstation import build_station
 
 settings.register_profile(
     "seeded",

@@ -11,15 +11,15 @@ import click
 
 from converter.cli import options
 from converter.cli.report import note
+from converter.commissioning.bus_access import BusAccess
 from converter.dsfg.characters import MASTER
 from converter.dsfg.timing import BAUD_RATES, Timing
-from converter.gateway.visit import Visit
 from converter.lines.settings import TCP_PREFIX, LineSettings
-from converter.sheet.forms import FormError
-from converter.sheet.scalars import duration, secret
+from converter.sheet.keys.definitions import FormError
+from converter.sheet.keys.scalars import duration, secret
+from converter.sheet.keys.station_scalars import OWN_STATION, PORT
+from converter.sheet.references import AbsentError, References
 from converter.sheet.settings import Bus, Protocol, Secret, Sheet
-from converter.sheet.station_scalars import OWN_STATION, PORT
-from converter.sheet.surroundings import AbsentError, Surroundings
 
 PASSWORD_VARIABLE = "DSFG_PASSWORD"
 _PASSWORD = secret(16)
@@ -91,14 +91,14 @@ def choose_bus(given: dict[str, Any], of_sheet: Bus | None) -> Bus:
     )
 
 
-def plan_visit(bus: Bus, wait: float | None) -> Visit:
+def plan_access(bus: Bus, wait: float | None) -> BusAccess:
     """The bus's warnings go to stderr: they say why we are still waiting."""
     # Those of class B promise another call, which only --wait gives time for.
     notes = _Notes(logging.ERROR if bus.protocol == "dsfg-b" and wait is None else logging.WARNING)
     logger = logging.getLogger("converter")
     logger.addHandler(notes)
     click.get_current_context().call_on_close(lambda: logger.removeHandler(notes))
-    return Visit(bus, wait)
+    return BusAccess(bus, wait)
 
 
 def _new_bus(given: dict[str, Any]) -> Bus:
@@ -126,7 +126,7 @@ def _password(file: Path | None, of_sheet: Secret | None) -> Secret:
         return of_sheet
     try:
         if file is not None:
-            text = Surroundings(Path(), at_station=True).secret_in_file(str(file))
+            text = References(Path(), at_station=True).secret_in_file(str(file))
         else:
             text = os.environ.get(PASSWORD_VARIABLE) or _prompt()
         return Secret(_PASSWORD.parse(text))

@@ -17,11 +17,11 @@ from converter.gateway.gateway import Gateway, GatewayError, running
 from converter.gateway.logs import log_to_stderr
 from converter.lines.serial_port import LineError
 from converter.lines.settings import Endpoint
-from converter.sheet import scalars
+from converter.sheet.keys import scalars
 from converter.sheet.loader import load_sheet
 from converter.sheet.settings import Sheet
-from converter.sim import models
-from converter.sim.device import NOTICE
+from converter.sim.devices import models
+from converter.sim.devices.device import NOTICE
 from converter.sim.station import Options, SimulatedStation
 
 _DEFAULT_PORT = 2404
@@ -104,7 +104,7 @@ async def _demonstrate(sheet: Sheet, port: int, duration: float | None) -> None:
         page = await serve(gateway, Endpoint("127.0.0.1", 0))
         cleanup.push_async_callback(page.close)
         show = show_live if sys.stdout.isatty() else show_lines
-        for work in (show(gateway, page.board, hints(port, page.endpoint)), _read_counters(gateway)):
+        for work in (show(gateway, page.table, hints(port, page.endpoint)), _read_counters(gateway)):
             task = asyncio.create_task(work)
             task.add_done_callback(lambda done: None if done.cancelled() else gateway.stop(done.exception()))
             cleanup.push_async_callback(asyncio.wait, [task])

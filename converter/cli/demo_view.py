@@ -14,7 +14,7 @@ from rich.text import Text
 from converter.gateway import status
 from converter.gateway.gateway import Gateway
 from converter.web import wording
-from converter.web.board import Board, Row
+from converter.web.point_table import PointTable, Row
 
 Hints = Sequence[tuple[str, str]]
 
@@ -25,7 +25,7 @@ _NARROWEST, _WITH_DETAILS = 39, 59  # of one list of points
 _SCADA_NOTE = "tools/scada.py is in the project's folder and needs c104: pip install '.[scada]'"
 
 
-async def show_lines(gateway: Gateway, board: Board, hints: Hints) -> None:
+async def show_lines(gateway: Gateway, table: PointTable, hints: Hints) -> None:
     """One line for each change, until cancelled."""
     click.echo(_title(gateway))
     for name, text in hints:
@@ -33,8 +33,8 @@ async def show_lines(gateway: Gateway, board: Board, hints: Hints) -> None:
     click.echo(_SCADA_NOTE)
     shown: dict[int, str] = {}
     while True:
-        await board.refresh()
-        for index, row in enumerate(board.rows):
+        await table.refresh()
+        for index, row in enumerate(table.rows):
             point = row.point
             value = f"{wording.value_text(point, row.scale)} {point.unit}".rstrip()
             line = f"{point.common_address}/{point.ioa} {point.device}, {point.name}: {value}"
@@ -45,11 +45,11 @@ async def show_lines(gateway: Gateway, board: Board, hints: Hints) -> None:
         await asyncio.sleep(_INTERVAL)
 
 
-async def show_live(gateway: Gateway, board: Board, hints: Hints) -> None:
+async def show_live(gateway: Gateway, table: PointTable, hints: Hints) -> None:
     """Until cancelled."""
     console = Console(highlight=False)
     if console.is_dumb_terminal:
-        await show_lines(gateway, board, hints)
+        await show_lines(gateway, table, hints)
     # Above the table the commands stay put, so they can be selected and copied.
     console.print(_title(gateway), style="bold")
     for name, text in hints:
@@ -58,9 +58,9 @@ async def show_live(gateway: Gateway, board: Board, hints: Hints) -> None:
     used = 2 + sum(math.ceil((12 + len(text)) / console.width) for _, text in hints)
     with Live(console=console, auto_refresh=False) as live:
         while True:
-            await board.refresh()
-            points = _lists(board.rows, console.width, console.height - used - 1)
-            live.update(Group(points, _summary(gateway, board)), refresh=True)
+            await table.refresh()
+            points = _lists(table.rows, console.width, console.height - used - 1)
+            live.update(Group(points, _summary(gateway, table)), refresh=True)
             await asyncio.sleep(_INTERVAL)
 
 
@@ -69,11 +69,11 @@ def _title(gateway: Gateway) -> str:
     return f"{gateway.sheet.name}: IEC 104 on {gateway.sheet.iec104.listen}, common address 1"
 
 
-def _summary(gateway: Gateway, board: Board) -> Text:
-    (channel,), (bus,) = status.channels(gateway), status.buses(gateway)
-    good = sum(not row.point.quality for row in board.rows)
+def _summary(gateway: Gateway, table: PointTable) -> Text:
+    (channel,), (bus,) = status.channels(gateway), status.buses(gateway).values()
+    good = sum(not row.point.quality for row in table.rows)
     centre = "control centre connected" if channel.served else f"{channel.queue_depth} events queued"
-    text = f"{good} of {len(board.rows)} points good · bus load {bus.load:.0%} · {centre} · Ctrl-C ends"
+    text = f"{good} of {len(table.rows)} points good · bus load {bus.load:.0%} · {centre} · Ctrl-C ends"
     return Text(text, "dim", no_wrap=True, overflow="ellipsis")
 
 

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import click
 
 from converter.cli.report import note
-from converter.sheet import scalars, station_scalars
-from converter.sheet.forms import FormError, Scalar
+from converter.sheet.keys import scalars, station_scalars
+from converter.sheet.keys.definitions import FormError, Scalar
 from converter.sheet.loader import check_file
 from converter.sheet.settings import Device, Sheet
 
@@ -93,3 +93,12 @@ def run(work: Coroutine[Any, Any, None], problems: list[str], *errors: type[Exce
         problems.append(str(error))
     except KeyboardInterrupt:
         problems.append(INTERRUPTED)
+
+
+def device_address(text: str | None, form: Scalar) -> str:
+    try:
+        return str(form.parse(text or ""))
+    except FormError as error:
+        raise click.UsageError(
+            f"--device {error}" if text else "give --device with its bus address"
+        ) from None

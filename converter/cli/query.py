@@ -17,7 +17,7 @@ from converter.dsfg.crc import has_wrong_crc
 from converter.dsfg.queries import Ask, Unread, read_elements, read_range
 from converter.dsfg.telegram import Element
 from converter.dsfg.values import BadValueError, parse_time
-from converter.sheet.scalars import integer
+from converter.sheet.keys.scalars import integer
 from converter.sheet.settings import Device
 
 COLUMNS = ("address", "value", "time", "order", "status", "crc", "crc_check")

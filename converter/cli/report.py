@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import click
 
 from converter.gateway.logs import printable
-from converter.sheet.tables.guard import for_csv
+from converter.tables.formats.guard import for_csv
 
 FORMATS = ("table", "csv", "json")
 

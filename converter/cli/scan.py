@@ -9,19 +9,19 @@ from zoneinfo import ZoneInfo
 import click
 
 from converter.cli import options
-from converter.cli.bus_options import PASSWORD_VARIABLE, bus_options, choose_bus, plan_visit, sheet_of
+from converter.cli.bus_options import PASSWORD_VARIABLE, bus_options, choose_bus, plan_access, sheet_of
 from converter.cli.query import show_time
 from converter.cli.report import FORMATS, Report, Row, note, show
+from converter.commissioning.bus_access import BusAccess, BusAccessError
+from converter.commissioning.first_sheet import HEADER, first_sheet
+from converter.commissioning.survey import Survey, survey
 from converter.dsfg.characters import STATIONS
 from converter.dsfg.nameplate import NAMEPLATE
 from converter.dsfg.queries import asker
-from converter.gateway.visit import Visit, VisitError
-from converter.mapping.first_sheet import HEADER, first_sheet
-from converter.mapping.survey import Survey, survey
+from converter.sheet.keys.station_scalars import ENDPOINT, NETWORK
 from converter.sheet.loader import check_text
-from converter.sheet.plain import write_plain
+from converter.sheet.rewriting import write_plain
 from converter.sheet.settings import Bus
-from converter.sheet.station_scalars import ENDPOINT, NETWORK
 
 _PLATE = {address: name.lower().replace(" ", "_") for address, name in NAMEPLATE.items()}
 _COMMISSIONED = "abf"
@@ -65,12 +65,14 @@ def command(output_format: str, **given: Any) -> None:
         _check_output(output, given["force"], _compose(bus, [stand_in], zone, given))
     surveys: list[Survey] = []
     report = Report(("station", "number", *_PLATE.values()))
-    visit = plan_visit(bus, given["wait"])
+    access = plan_access(bus, given["wait"])
 
     async def work() -> None:
-        surveys.extend(await _survey_all(visit, bus, zone, output is not None))
+        surveys.extend(await _survey_all(access, bus, zone, output is not None))
 
-    options.run(visit.run(STATIONS if bus.protocol == "dsfg-b" else (), work), report.problems, VisitError)
+    options.run(
+        access.run(STATIONS if bus.protocol == "dsfg-b" else (), work), report.problems, BusAccessError
+    )
     report.rows += map(_row, surveys)
     report.problems += [f"station {found.station}: {found.problem}" for found in surveys if found.problem]
     if output is not None and (answered := [found for found in surveys if found.texts]):
@@ -109,8 +111,8 @@ def _bus_of_sheet(given: dict[str, Any]) -> Bus | None:
     return found[0]
 
 
-async def _survey_all(visit: Visit, bus: Bus, zone: tzinfo, with_elements: bool) -> list[Survey]:
-    exchange = await visit.join()
+async def _survey_all(access: BusAccess, bus: Bus, zone: tzinfo, with_elements: bool) -> list[Survey]:
+    exchange = await access.join()
     zones = [zone, *map(ZoneInfo, _USUAL_ZONES)]
     stations = sorted(exchange.present.intersection(STATIONS) - {exchange.link.address})
     surveys = await asyncio.gather(
@@ -119,12 +121,12 @@ async def _survey_all(visit: Visit, bus: Bus, zone: tzinfo, with_elements: bool)
             for one in stations
         )
     )
-    if visit.was_interrupted:
-        raise VisitError("we lost the bus during the scan, so devices could be missing; scan again")
+    if access.was_interrupted:
+        raise BusAccessError("we lost the bus during the scan, so devices could be missing; scan again")
     # Over class B nobody is overheard: all thirty addresses were asked, and most are empty.
     surveys = [found for found in surveys if found.texts or bus.protocol != "dsfg-b"]
     if not surveys:
-        raise VisitError("no device answers on this bus")
+        raise BusAccessError("no device answers on this bus")
     return surveys
 
 

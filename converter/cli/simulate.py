@@ -13,7 +13,7 @@ import click
 
 from converter.lines.serial_port import LineError
 from converter.sheet.loader import check_file
-from converter.sheet.problems import SheetError
+from converter.sheet.problems.problem import SheetError
 from converter.sheet.settings import Sheet
 from converter.sim.faults import FaultError
 from converter.sim.station import Options, SimulatedStation

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from converter.sheet.problems import SheetError
-from converter.sheet.tables.exporter import export_sheet
-from converter.sheet.tables.numbers import MARKS
-from converter.sheet.tables.output import OutputError, write_file
+from converter.sheet.problems.problem import SheetError
+from converter.tables.exporting.exporter import export_sheet
+from converter.tables.formats.output import OutputError, write_file
+from converter.tables.numbers import MARKS
 
 TABLE_SUFFIXES = (".csv", ".xlsx")
 

@@ -8,15 +8,15 @@ import click
 from converter.cli.options import DURATION, FILE, Value
 from converter.cli.table_export import TABLE_SUFFIXES
 from converter.gateway.logs import printable
-from converter.sheet.findings import MAX_PROBLEMS
-from converter.sheet.problems import SheetError
-from converter.sheet.scalars import spell_duration
-from converter.sheet.station_scalars import ENDPOINT, NETWORK, OWN_STATION, PORT
-from converter.sheet.tables import defaults
-from converter.sheet.tables.importer import import_tables
-from converter.sheet.tables.numbers import MARKS
-from converter.sheet.tables.output import OutputError, write_file
-from converter.sheet.tables.report import Finding
+from converter.sheet.keys.scalars import spell_duration
+from converter.sheet.keys.station_scalars import ENDPOINT, NETWORK, OWN_STATION, PORT
+from converter.sheet.problems.collector import MAX_PROBLEMS
+from converter.sheet.problems.problem import SheetError
+from converter.tables.formats.output import OutputError, write_file
+from converter.tables.importing import defaults
+from converter.tables.importing.importer import import_tables
+from converter.tables.numbers import MARKS
+from converter.tables.report import Finding
 
 
 @click.command("import")

@@ -24,10 +24,10 @@ from converter.iec.files.messages import Address
 from converter.iec.link104.client import Client, ClientError, client_context
 from converter.iec.link104.tls import TlsError
 from converter.lines.settings import Endpoint, parse_endpoint
-from converter.mapping.tunnel_client import TunnelClient
+from converter.sheet.keys.station_scalars import COMMON_ADDRESS, IOA
 from converter.sheet.settings import Device
-from converter.sheet.station_scalars import COMMON_ADDRESS, IOA
-from converter.sheet.text import DecodeError, decode
+from converter.sheet.text.decoding import DecodeError, decode
+from converter.tunnel.client import TunnelClient
 
 MAX_RAW_FILE = 256 * 1024  # octets; the longest telegram as hex in UTF-16 has a third of that
 _DEFAULT_PORT = 2404

@@ -10,10 +10,10 @@ from typing import Any
 import click
 
 from converter import __version__
-from converter.sheet.bus_load import bus_loads
-from converter.sheet.listing import Listed, count_points, list_points
+from converter.commissioning.listing import Listed, count_points, list_points
+from converter.sheet.checks.bus_load import bus_loads
+from converter.sheet.keys.schema import schema_text
 from converter.sheet.loader import Checked, check_file
-from converter.sheet.schema import schema_text
 
 JSON_VERSION = 1
 

@@ -9,10 +9,6 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from pathlib import Path
 from typing import Any
 
-from converter.dsfg.bus.process import RivalMasterError
-from converter.dsfg.exchange import Exchange
-from converter.dsfg.remote.dial_in import DialInServer
-from converter.gateway.buses import OpenBus, open_bus, own_elements
 from converter.gateway.logs import audit_files
 from converter.iec.link101.driver import Driver
 from converter.iec.link104.server import ListenError, Server
@@ -20,8 +16,10 @@ from converter.iec.pcap import Capture, CaptureError
 from converter.iec.station.outstation import Outstation
 from converter.iec.store.store import EventStore, StoreError
 from converter.mapping.station import StationMapping
-from converter.mapping.tunnel import Tunnel
-from converter.sheet.settings import DialIn, Sheet
+from converter.sheet.settings import Sheet
+from converter.sources.opening import open_bus
+from converter.sources.source import BusError, OpenBus
+from converter.tunnel.server import Tunnel
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +39,7 @@ class Gateway:
             name: open_bus(bus, [d.address for d in sheet.devices if d.bus == name], sheet.timezone)
             for name, bus in sheet.buses.items()
         }
-        self.mapping = StationMapping(sheet, {name: bus.carrier for name, bus in self.buses.items()}, loop)
+        self.mapping = StationMapping(sheet, self.buses, loop)
         self.outstation = Outstation(
             sheet.outstation,
             sheet.timezone,
@@ -60,10 +58,8 @@ class Gateway:
             self.iec101 = Driver(
                 sheet.iec101, self.outstation, capture.tap101(sheet.iec101) if capture else None
             )
-        carriers = [(device, self.buses[device.bus].carrier) for device in sheet.devices]
-        Tunnel(
-            self.outstation, loop, [(device, bus) for device, bus in carriers if isinstance(bus, Exchange)]
-        )
+        routes = [(device, self.buses[device.bus].exchange) for device in sheet.devices]
+        Tunnel(self.outstation, loop, [(device, exchange) for device, exchange in routes if exchange])
         self._ended: asyncio.Future[None] = loop.create_future()
 
     def stop(self, error: BaseException | None = None) -> None:
@@ -92,7 +88,7 @@ class Gateway:
         """Raises GatewayError."""
         try:
             await asyncio.shield(self._ended)
-        except RivalMasterError as error:
+        except BusError as error:
             raise GatewayError(str(error)) from error
 
     async def _start(self, cleanup: contextlib.AsyncExitStack) -> None:
@@ -102,33 +98,13 @@ class Gateway:
             await self.iec104.start()
             cleanup.push_async_callback(self.iec104.close)
         for bus in self.buses.values():
-            if bus.settings.dial_in is not None and isinstance(bus.carrier, Exchange):
-                await self._start_dial_in(bus, bus.carrier, bus.settings.dial_in, cleanup)
+            await bus.start_listening()
+            cleanup.push_async_callback(bus.stop_listening)
         if self.iec101 is not None:
             self.iec101.start()
             cleanup.push_async_callback(self.iec101.close)
         for bus in self.buses.values():
             cleanup.push_async_callback(_cancel, self._supervise(bus.run))
-
-    async def _start_dial_in(
-        self, bus: OpenBus, exchange: Exchange, settings: DialIn, cleanup: contextlib.AsyncExitStack
-    ) -> None:
-        server = DialInServer(
-            exchange,
-            settings.listen,
-            settings.allow,
-            settings.id,
-            settings.password.reveal(),
-            settings.allow_writes,
-            settings.idle_timeout,
-            own_elements=lambda: own_elements(bus.settings, self.sheet.timezone),
-            telegram_timeout=bus.settings.timing.telegram,
-        )
-        try:
-            await server.start()
-        except OSError as error:
-            raise GatewayError(f"cannot listen for dial-in on {settings.listen}: {error.strerror}") from error
-        cleanup.push_async_callback(server.close)
 
     def _supervise(self, run: Callable[[], Coroutine[Any, Any, None]]) -> asyncio.Task[None]:
         task = asyncio.create_task(run())
@@ -160,6 +136,6 @@ async def running(sheet: Sheet, pcap: Path | None = None) -> AsyncIterator[Gatew
             cleanup.callback(loop.set_exception_handler, loop.get_exception_handler())
             loop.set_exception_handler(gateway._on_fault)
             await gateway._start(cleanup)
-        except (StoreError, CaptureError, ListenError) as error:
+        except (StoreError, CaptureError, ListenError, BusError) as error:
             raise GatewayError(str(error)) from error
         yield gateway

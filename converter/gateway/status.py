@@ -5,10 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from converter.dsfg.bus.health import Counters
-from converter.dsfg.exchange import Exchange
-from converter.dsfg.nameplate import NAMEPLATE
-from converter.gateway.buses import OpenBus
 from converter.gateway.gateway import Gateway
 from converter.iec.points import CounterQuality, Kind, Quality
 from converter.mapping.device import DeviceMapping
@@ -16,6 +12,7 @@ from converter.mapping.events import EventOutput
 from converter.mapping.outputs import Output
 from converter.mapping.scaling import NORMALIZED_ONE
 from converter.mapping.totals import TotalOutput
+from converter.sources.source import BusHealth, OpenBus
 
 
 class PointStatus(NamedTuple):
@@ -44,18 +41,6 @@ class DeviceStatus:
 
 
 @dataclass(frozen=True, slots=True)
-class BusStatus:
-    name: str
-    protocol: str
-    port: str
-    problem: str  # empty while it works
-    load: float | None  # 0..1; class A only, as are the counters
-    counters: Counters | None
-    stray_answers: int
-    reference_gaps: int
-
-
-@dataclass(frozen=True, slots=True)
 class ChannelStatus:
     name: str
     read_only: bool
@@ -81,8 +66,8 @@ def devices(gateway: Gateway) -> list[DeviceStatus]:
     return [_device(device, gateway.buses[device.settings.bus]) for device in gateway.mapping.devices]
 
 
-def buses(gateway: Gateway) -> list[BusStatus]:
-    return [_bus(bus) for bus in gateway.buses.values()]
+def buses(gateway: Gateway) -> dict[str, BusHealth]:
+    return {name: bus.health for name, bus in gateway.buses.items()}
 
 
 def channels(gateway: Gateway) -> list[ChannelStatus]:
@@ -122,23 +107,8 @@ def _point(device: str, output: Output, now: float) -> PointStatus:
 
 def _device(device: DeviceMapping, bus: OpenBus) -> DeviceStatus:
     settings = device.settings
-    plate = {NAMEPLATE.get(name, name): text for name, text in device.nameplate.items() if text}
+    plate = {name: text for name, text in device.source.describe(device.nameplate).items() if text}
     problem = "" if device.is_answering else bus.problem or device.problem
     return DeviceStatus(
         settings.name, settings.bus, settings.address, device.is_answering, problem, plate, device.overruns
-    )
-
-
-def _bus(bus: OpenBus) -> BusStatus:
-    settings, monitor = bus.settings, bus.monitor
-    exchange = bus.carrier if isinstance(bus.carrier, Exchange) else None
-    return BusStatus(
-        settings.name,
-        settings.protocol,
-        settings.line.port,
-        bus.problem,
-        monitor.load if monitor else None,
-        monitor.counters if monitor else None,
-        exchange.stray_answers if exchange else 0,
-        exchange.reference_gaps if exchange else 0,
     )

@@ -1,11 +1,10 @@
 """A device's access codes, from the sheet or from a control centre."""
 
-from converter.dsfg.telegram import Element
 from converter.dsfg.values import BadValueError
 from converter.iec.backend import Peer
 from converter.iec.points import Kind
 from converter.lines.clock import Clock
-from converter.mapping.reverse import Reversal
+from converter.mapping.setpoint_values import SetpointValue
 from converter.sheet.settings import CODE_ELEMENTS, Device, SetpointEntry
 
 # Above it a float skips whole numbers, and a wrong code may lock the device.
@@ -25,7 +24,7 @@ class AccessCodes:
         """Raises BadValueError, whose text never holds the value."""
         if entry.type is Kind.FLOAT and value > _LARGEST_EXACT_FLOAT:
             raise BadValueError("a float cannot carry so long an access code exactly")
-        number = Reversal(entry).number(value)
+        number = SetpointValue(entry).number(value)
         if number < 0 or number.denominator != 1:
             raise BadValueError("an access code is a whole number")
         text = str(number.numerator).zfill(entry.digits or 0)
@@ -40,7 +39,7 @@ class AccessCodes:
         for element in CODE_ELEMENTS:
             self._given.pop((peer, element), None)
 
-    def elements(self, peer: Peer) -> list[Element] | None:
+    def elements(self, peer: Peer) -> dict[str, str] | None:
         """What leads a write, or None when the first code is missing."""
         codes = dict(zip(CODE_ELEMENTS, (code.reveal() for code in self._device.access_codes), strict=False))
         for element in CODE_ELEMENTS:
@@ -49,4 +48,4 @@ class AccessCodes:
                 codes[element] = code
         if CODE_ELEMENTS[0] not in codes:
             return None
-        return [Element(element, codes.get(element, "")) for element in CODE_ELEMENTS]
+        return {element: codes.get(element, "") for element in CODE_ELEMENTS}

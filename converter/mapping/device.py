@@ -8,13 +8,13 @@ from converter.iec.points import Quality
 from converter.iec.station.outstation import Outstation
 from converter.lines.clock import Alarm, Clock
 from converter.mapping.device_points import DevicePoints
-from converter.mapping.sources import Source
 from converter.polling.plan import Trigger
 from converter.polling.poller import Poller, State
 from converter.polling.queries import Query
 from converter.polling.reading import MISSING, Answer, Fault, Readings
 from converter.polling.waiters import Waiter
 from converter.sheet.settings import Device
+from converter.sources.source import Source
 
 _OVERLOAD_REMINDER = 600.0
 
@@ -28,7 +28,7 @@ class DeviceMapping:
         self.nameplate: dict[str, str] = {}
         self.is_answering: bool | None = None  # None while we cannot know
         self.problem = ""
-        self._source = source
+        self.source = source
         self._clock = clock
         self._poller = Poller(self.points.plan, source.profile, self)
         self._alarm = Alarm(clock, self._ask)
@@ -92,7 +92,7 @@ class DeviceMapping:
             self._log_faults(readings)
 
     def identified(self, nameplate: Readings) -> None:
-        known = self._source.profile.nameplate
+        known = self.source.profile.nameplate
         self.nameplate |= {name: reading.value for name, reading in nameplate.items() if name in known}
 
     def answering(self, answering: bool, detail: str) -> None:
@@ -112,7 +112,7 @@ class DeviceMapping:
     def _ask(self) -> None:
         query = self._poller.next_query(self._clock.time() + 1e-6)
         if query is not None:
-            self._source.read(query.addresses, partial(self._answered, query))
+            self.source.read(query.addresses, partial(self._answered, query))
         self._alarm.set(self._poller.deadline)
 
     def _answered(self, query: Query, answer: Answer) -> None:

@@ -2,18 +2,15 @@
 
 from collections.abc import Callable, Mapping
 
-from converter.dsfg.exchange import Exchange
 from converter.iec.backend import Done, Peer
 from converter.iec.points import Kind, Point, Setpoint
 from converter.iec.station.outstation import Outstation
 from converter.lines.clock import Clock
 from converter.mapping.device import DeviceMapping
-from converter.mapping.dsfg_bus import DsfgBus
 from converter.mapping.freezer import Freezer, after
 from converter.mapping.setpoints import DeviceWriter
-from converter.mapping.sources import DsfgSource, MeterSource
-from converter.meters.line import MeterLine
 from converter.sheet.settings import Sheet
+from converter.sources.source import OpenBus
 
 MAX_REFRESHES = 16  # of one group at a time; further ones share the last
 
@@ -23,21 +20,16 @@ _Selection = tuple[int, int | None]  # common address and group
 class StationMapping:
     """Build the outstation from `points` and `setpoints`, then call `start`."""
 
-    def __init__(self, sheet: Sheet, buses: Mapping[str, Exchange | MeterLine], clock: Clock) -> None:
+    def __init__(self, sheet: Sheet, buses: Mapping[str, OpenBus], clock: Clock) -> None:
         self.devices: list[DeviceMapping] = []
-        self._buses = buses
         self._clock = clock
         self._writers: dict[Setpoint, DeviceWriter] = {}
         self._elements: dict[_Selection, dict[DeviceMapping, dict[str, None]]] = {}
         self._refreshes: dict[_Selection, list[list[Done]]] = {}
         for settings in sheet.devices:
-            bus, retries = buses[settings.bus], sheet.buses[settings.bus].retries
-            if isinstance(bus, Exchange):
-                device = DeviceMapping(settings, DsfgSource(bus, settings, retries), clock)
-                writer = DeviceWriter(device, bus, clock)
-                self._writers |= dict.fromkeys(writer.setpoints, writer)
-            else:
-                device = DeviceMapping(settings, MeterSource(bus, settings, retries), clock)
+            device = DeviceMapping(settings, buses[settings.bus].source(settings), clock)
+            writer = DeviceWriter(device, clock)
+            self._writers |= dict.fromkeys(writer.setpoints, writer)
             self.devices.append(device)
             self._index(device)
 
@@ -58,13 +50,8 @@ class StationMapping:
         for device in self.devices:
             device.attach(outstation)
         self._freezer = Freezer(counters, outstation, self._clock)
-        for name, bus in self._buses.items():
-            devices = [device for device in self.devices if device.settings.bus == name]
-            if isinstance(bus, Exchange):
-                DsfgBus(bus, devices, self._clock)
-            else:
-                for meter in devices:
-                    meter.appear()
+        for device in self.devices:
+            device.source.listen(device)
 
     def refresh(self, common_address: int, group: int | None, timeout: float, done: Done) -> None:
         elements = self._elements.get((common_address, group), {})

@@ -10,8 +10,8 @@ from converter.lines.parity import add_parity, strip_parity
 from converter.lines.serial_port import LineError
 from converter.lines.settings import LineSettings
 from converter.meters.dialogue import Baud, Dialogue
+from converter.meters.late_answers import LateAnswers
 from converter.meters.readout import MeterFailure, Readout
-from converter.meters.turns import Turns
 
 __all__ = ["MeterFailure", "MeterLine"]
 
@@ -40,7 +40,7 @@ class MeterLine:
         self._is_modem = line.endpoint is not None
         self._modem_problem: str | None = None
         self._waiting: asyncio.Queue[tuple[str, Done]] = asyncio.Queue(MAX_WAITING)
-        self._turns = Turns()
+        self._late_answers = LateAnswers()
         self._dialogue: Dialogue | None = None
         self._stirred = asyncio.Event()
 
@@ -73,7 +73,7 @@ class MeterLine:
     def received(self, data: bytes) -> None:
         self._trace("received", data)
         if self._dialogue is None:
-            self._turns.heard_stray(self._loop.time())
+            self._late_answers.heard_stray(self._loop.time())
         else:
             self._dialogue.feed(data, self._loop.time())
             self._stirred.set()
@@ -105,7 +105,7 @@ class MeterLine:
     async def _ask(self, address: str) -> Readout | MeterFailure:
         """Raises LineError when a modem hangs up without a word."""
         now = self._loop.time()
-        quiet = self._turns.quiet_before(address, now)
+        quiet = self._late_answers.quiet_before(address, now)
         dialogue = self._dialogue = Dialogue(address, self._settings.baud, self._timeout, quiet, now)
         try:
             await self._converse(dialogue)
@@ -116,7 +116,7 @@ class MeterLine:
             self._dialogue = None
         result = dialogue.result or MeterFailure(self._line.problem or "the port was closed")
         if dialogue.has_asked:
-            result = self._turns.judge(address, result, self._loop.time())
+            result = self._late_answers.judge(address, result, self._loop.time())
         if self._is_modem and dialogue.result is None and not dialogue.heard:
             raise LineError(f"{self._settings.port} hung up; it may be busy with another caller")
         return result

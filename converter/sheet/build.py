@@ -17,8 +17,8 @@ from converter.iec.settings import (
 from converter.lines.settings import TCP_PREFIX, Framing, LineSettings
 from converter.sheet import settings
 from converter.sheet.fields import Fields
+from converter.sheet.references import References
 from converter.sheet.settings import Bus, Device, DialIn, Nameplate, Online, Scale, Sheet, Tunnel, Web
-from converter.sheet.surroundings import Surroundings
 
 _LOOPBACK = (ip_network("127.0.0.0/8"), ip_network("::1"))
 _LINE_KEYS = ("port", "baud", "parity", "rs485", "echo")
@@ -32,15 +32,15 @@ _ENTRIES = {
 }
 
 
-def build(top: Fields, surroundings: Surroundings) -> Sheet:
+def build(top: Fields, references: References) -> Sheet:
     return Sheet(
         name=top["name"] or "",
         timezone=top["timezone"],
-        state_dir=surroundings.path(top["state_dir"]),
-        buses={name: _bus(name, bus, top, surroundings) for name, bus in top["buses"].items()},
+        state_dir=references.path(top["state_dir"]),
+        buses={name: _bus(name, bus, top, references) for name, bus in top["buses"].items()},
         devices=tuple(_device(device, top) for device in top["devices"]),
-        iec104=top["iec104"] and _iec104(top["iec104"], surroundings),
-        iec101=top["iec101"] and _iec101(top["iec101"], surroundings),
+        iec104=top["iec104"] and _iec104(top["iec104"], references),
+        iec101=top["iec101"] and _iec101(top["iec101"], references),
         outstation=OutstationSettings(**_values(top["outstation"])),
         web=top["web"] and Web(**top["web"].values),
     )
@@ -58,12 +58,12 @@ def _values(fields: Fields | None, *without: str) -> dict[str, Any]:
     return {name: value for name, value in fields.values.items() if name not in without} if fields else {}
 
 
-def _line(fields: Fields, framing: Framing, surroundings: Surroundings) -> LineSettings:
-    port = fields["port"] if fields["port"].startswith(TCP_PREFIX) else str(surroundings.path(fields["port"]))
+def _line(fields: Fields, framing: Framing, references: References) -> LineSettings:
+    port = fields["port"] if fields["port"].startswith(TCP_PREFIX) else str(references.path(fields["port"]))
     return LineSettings(port, fields["baud"], framing, fields["rs485"], fields["echo"])
 
 
-def _bus(name: str, bus: Fields, top: Fields, surroundings: Surroundings) -> Bus:
+def _bus(name: str, bus: Fields, top: Fields, references: References) -> Bus:
     values = _values(bus, *_LINE_KEYS, "timers")
     parity = bus["parity"] or ("port" if bus["port"].startswith(TCP_PREFIX) else "software")
     if bus["role"] == "master":
@@ -77,7 +77,7 @@ def _bus(name: str, bus: Fields, top: Fields, surroundings: Surroundings) -> Bus
         values["dial_in"] = DialIn(**{"allow": _LOOPBACK, "id": dial_in["id"]} | dial_in.values)
     # The rate of a remote station's bus is unknown, so allow for the slowest.
     rate = bus["baud"] if bus["protocol"] == "dsfg-a" else min(BAUD_RATES)
-    line = _line(bus, "7E1" if parity == "port" else "8N1", surroundings)
+    line = _line(bus, "7E1" if parity == "port" else "8N1", references)
     return Bus(name=name, line=line, timing=Timing.at(rate, **_values(bus["timers"])), **values)
 
 
@@ -98,18 +98,18 @@ def _point(point: Fields, device: Fields) -> dict[str, Any]:
     return values
 
 
-def _iec104(server: Fields, surroundings: Surroundings) -> Iec104Settings:
+def _iec104(server: Fields, references: References) -> Iec104Settings:
     values = _values(server, "allow")
     groups = tuple(GroupSettings(**group.values) for group in server.each("groups"))
     values["groups"] = groups or (GroupSettings(DEFAULT_GROUP, server["allow"] or _LOOPBACK),)
     if tls := server["tls"]:
-        values["tls"] = TlsSettings(**{name: surroundings.path(text) for name, text in tls.values.items()})
+        values["tls"] = TlsSettings(**{name: references.path(text) for name, text in tls.values.items()})
     return Iec104Settings(**values)
 
 
-def _iec101(link: Fields, surroundings: Surroundings) -> Iec101Settings:
+def _iec101(link: Fields, references: References) -> Iec101Settings:
     return Iec101Settings(
-        line=_line(link, "8E1" if link["parity"] == "even" else "8N1", surroundings),
+        line=_line(link, "8E1" if link["parity"] == "even" else "8N1", references),
         widths=Widths(*(link[name] for name in _WIDTH_KEYS)),
         **_values(link, *_LINE_KEYS, *_WIDTH_KEYS),
     )

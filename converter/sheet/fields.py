@@ -2,20 +2,25 @@
 
 from typing import Any
 
-from converter.sheet.findings import Findings
-from converter.sheet.forms import Section
-from converter.sheet.nodes import Node
-from converter.sheet.problems import KeyPath, Severity
+from converter.sheet.keys.definitions import Section
+from converter.sheet.problems.collector import ProblemCollector
+from converter.sheet.problems.problem import KeyPath, Severity
 from converter.sheet.settings import Protocol
+from converter.sheet.text.nodes import Node
 
 
 class Fields:
     """A key is in `values`, `faulty` or absent. Checks pass over faulty keys, which had their message."""
 
-    __slots__ = ("_findings", "faulty", "node", "path", "protocol", "section", "values")
+    __slots__ = ("_collector", "faulty", "node", "path", "protocol", "section", "values")
 
     def __init__(
-        self, section: Section, node: Node, path: KeyPath, protocol: Protocol | None, findings: Findings
+        self,
+        section: Section,
+        node: Node,
+        path: KeyPath,
+        protocol: Protocol | None,
+        collector: ProblemCollector,
     ) -> None:
         self.section = section
         self.node = node
@@ -23,7 +28,7 @@ class Fields:
         self.protocol = protocol  # of its bus, where it has one and that is known
         self.values: dict[str, Any] = {}
         self.faulty: tuple[str, ...] = ()
-        self._findings = findings
+        self._collector = collector
 
     def __getitem__(self, name: str) -> Any:
         """The value or the default; None if the key is faulty or has neither."""
@@ -65,4 +70,4 @@ class Fields:
         self.report("warning", name, message)
 
     def report(self, severity: Severity, name: str, message: str) -> None:
-        self._findings.add(severity, *self.place(name), message, (*self.path, name) if name else self.path)
+        self._collector.add(severity, *self.place(name), message, (*self.path, name) if name else self.path)

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from converter.sheet.build import build
-from converter.sheet.bus_load import MAX_LOAD, bus_loads
 from converter.sheet.checks.addresses import check_addresses
+from converter.sheet.checks.bus_load import MAX_LOAD, bus_loads
 from converter.sheet.checks.devices import check_devices
 from converter.sheet.checks.elements import check_elements
 from converter.sheet.checks.links import check_links
 from converter.sheet.checks.points import check_points
-from converter.sheet.document import parse, read_text
-from converter.sheet.findings import Findings
-from converter.sheet.nodes import Node
-from converter.sheet.problems import Problem, SheetError, UnreadableError
+from converter.sheet.problems.collector import ProblemCollector
+from converter.sheet.problems.problem import Problem, SheetError, UnreadableError
 from converter.sheet.reader import Reader
+from converter.sheet.references import References
 from converter.sheet.settings import Sheet
-from converter.sheet.surroundings import Surroundings
+from converter.sheet.text.document import parse, read_text
+from converter.sheet.text.nodes import Node
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,14 +60,14 @@ def check_text(text: str, path: Path | str = "sheet.yaml", *, at_station: bool =
     """`path` names the sheet in messages, and is what its relative paths start from."""
     sheet = None
     with _collector_paused():
-        root, findings = parse(text, Path(path))
+        root, collector = parse(text, Path(path))
         try:
             if root is not None:
-                sheet = _check(root, findings, Surroundings(Path(path).absolute().parent, at_station))
+                sheet = _check(root, collector, References(Path(path).absolute().parent, at_station))
         except UnreadableError as error:
-            findings.give_up(error)
+            collector.give_up(error)
         del root  # or the collector's first run would walk the whole tree
-    return Checked(sheet, findings.problems)
+    return Checked(sheet, collector.problems)
 
 
 @contextmanager
@@ -82,17 +82,17 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _check(root: Node, findings: Findings, surroundings: Surroundings) -> Sheet | None:
-    top = Reader(findings, surroundings).read(root)
-    check_links(top, surroundings)
+def _check(root: Node, collector: ProblemCollector, references: References) -> Sheet | None:
+    top = Reader(collector, references).read(root)
+    check_links(top, references)
     check_devices(top)
     check_addresses(top)
     for device in top.each("devices"):
         check_points(device)
         check_elements(device)
-    if findings.has_errors:
+    if collector.has_errors:
         return None
-    sheet = build(top, surroundings)
+    sheet = build(top, references)
     for name, load in bus_loads(sheet).items():
         if load > MAX_LOAD:
             top["buses"][name].warn(

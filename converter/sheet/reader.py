@@ -6,14 +6,16 @@ from itertools import islice
 from typing import Any
 
 from converter.sheet.fields import Fields
-from converter.sheet.findings import Findings
-from converter.sheet.forms import PROTOCOLS, Form, FormError, Key, ListOf, Named, Scalar, Section
-from converter.sheet.keys import BUS, DEVICE, MAX_BUSES, SHEET
-from converter.sheet.nodes import Node
-from converter.sheet.problems import KeyPath, Severity, closest, either
-from converter.sheet.scalars import NAME, PATH, integer
+from converter.sheet.keys.buses import BUS
+from converter.sheet.keys.definitions import PROTOCOLS, Form, FormError, Key, ListOf, Named, Scalar, Section
+from converter.sheet.keys.devices import DEVICE
+from converter.sheet.keys.scalars import NAME, PATH, integer
+from converter.sheet.keys.table import MAX_BUSES, SHEET
+from converter.sheet.problems.collector import ProblemCollector
+from converter.sheet.problems.problem import KeyPath, Severity, closest, either
+from converter.sheet.references import AbsentError, References
 from converter.sheet.settings import Protocol, Secret
-from converter.sheet.surroundings import AbsentError, Surroundings
+from converter.sheet.text.nodes import Node
 
 _OCTET = integer(0, 255)
 _USUAL_OCTETS = {str(octet): octet for octet in range(256)}
@@ -22,9 +24,9 @@ _FAULTY: Any = object()
 
 
 class Reader:
-    def __init__(self, findings: Findings, surroundings: Surroundings) -> None:
-        self._findings = findings
-        self._surroundings = surroundings
+    def __init__(self, collector: ProblemCollector, references: References) -> None:
+        self._collector = collector
+        self._references = references
         self._protocols: dict[str, Protocol | None] = {}  # by the bus's name in lower case
         self._seen: dict[tuple[Key, Protocol | None, str], Any] = {}  # most values recur in every point
 
@@ -52,7 +54,7 @@ class Reader:
             protocol = _protocol_of(node)
         elif section is DEVICE:
             protocol = self._protocol_of_device(node)
-        fields = Fields(section, node, path, protocol, self._findings)
+        fields = Fields(section, node, path, protocol, self._collector)
         for name, child in node.entries.items():
             key = section.keys.get(name)
             if key is None:
@@ -82,7 +84,7 @@ class Reader:
             message = (
                 f"'{key.name}' means nothing with protocol {protocol}, only with {either(key.protocols)}"
             )
-            self._findings.add("error", node.key_line, node.key_column, f"{message}; remove it", path)
+            self._collector.add("error", node.key_line, node.key_column, f"{message}; remove it", path)
             return _FAULTY
         return self._value(key.variants.get(protocol, key).form, node, path, protocol)
 
@@ -97,9 +99,9 @@ class Reader:
         meant, hint = _guess(name, fields.section, node.value == "")
         if meant:
             fields.faulty += (meant,)
-        quoted = self._findings.quote(node.key, node.key_line, node.key_column)
+        quoted = self._collector.quote(node.key, node.key_line, node.key_column)
         message = f"unknown key{quoted} in {fields.section.title}; {hint}"
-        self._findings.add("error", node.key_line, node.key_column, message, fields.path)
+        self._collector.add("error", node.key_line, node.key_column, message, fields.path)
 
     def _list(self, form: ListOf, node: Node, path: KeyPath, protocol: Protocol | None) -> Any:
         of_scalars = isinstance(form.item, Scalar)
@@ -156,7 +158,7 @@ class Reader:
         try:
             return form.parse(text)
         except FormError as error:
-            quoted = self._findings.quote(text, node.line, node.column)
+            quoted = self._collector.quote(text, node.line, node.column)
             return self._refuse(node, path, f"{_label(path, bool(quoted))}{quoted} {error}")
 
     def _octets(self, form: Scalar, items: list[Node], node: Node, path: KeyPath) -> Any:
@@ -182,20 +184,20 @@ class Reader:
         file = node.entries.get("file") if len(node.entries) == 1 else None
         try:
             if file and isinstance(file.value, str) and file.value:
-                return Secret(form.parse(self._surroundings.secret_in_file(PATH.parse(file.value))))
+                return Secret(form.parse(self._references.secret_in_file(PATH.parse(file.value))))
             if isinstance(node.value, str) and node.value:
-                return Secret(form.parse(self._surroundings.secret_in_text(node.value)))
+                return Secret(form.parse(self._references.secret_in_text(node.value)))
             raise FormError("is no secret; write text in quotes, ${ENV_NAME} or {file: path}")
         except FormError as error:
             return self._refuse(node, path, f"{_label(path)} {error}")
         except AbsentError as error:
-            self._refuse(node, path, str(error), self._surroundings.severity_of_absence)
+            self._refuse(node, path, str(error), self._references.severity_of_absence)
             return Secret("")
 
     def _refuse(self, node: Node, path: KeyPath, message: str, severity: Severity = "error") -> Any:
         has_text = isinstance(node.value, str) and node.value
         place = (node.line, node.column) if has_text else (node.key_line, node.key_column)
-        self._findings.add(severity, *place, message, path)
+        self._collector.add(severity, *place, message, path)
         return _FAULTY
 
     def _protocol_of_device(self, device: Node) -> Protocol | None:

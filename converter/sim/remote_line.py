@@ -11,8 +11,8 @@ from typing import Self
 
 from converter.lines.parity import add_parity, strip_parity
 from converter.lines.serial_port import LineError
-from converter.sim.ends import End, TcpEnd
 from converter.sim.faults import PeerFaults
+from converter.sim.ports import End, TcpEnd
 
 MAX_UNSAID = 256
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 
 from converter.meters.obis import parse_obis
+from converter.sim.dfue.dfue import SimulatedRemote
 from converter.sim.faults import FaultError, ModemFaults, fault_names, switch_fault
-from converter.sim.meter import Meter
-from converter.sim.meter_line import SimulatedMeters
-from converter.sim.remote import SimulatedRemote
+from converter.sim.meters.line import SimulatedMeters
+from converter.sim.meters.meter import Meter
 
 _PIN = "pin."
 _VALUE = re.compile(r"[ -'*-~]{0,48}")

@@ -11,14 +11,14 @@ from typing import Protocol, Self
 from converter.lines.serial_port import LineError
 from converter.lines.settings import TCP_PREFIX, Endpoint
 from converter.sheet import settings
-from converter.sim.device import Device
-from converter.sim.ends import End, PtyEnd, SerialEnd, TcpEnd
-from converter.sim.meter import build_meter
-from converter.sim.meter_line import SimulatedMeters
-from converter.sim.outfit import build_device
-from converter.sim.remote import SimulatedRemote
+from converter.sim.bus.runner import SimulatedBus
+from converter.sim.devices.device import Device
+from converter.sim.devices.from_sheet import build_device
+from converter.sim.dfue.dfue import SimulatedRemote
+from converter.sim.meters.line import SimulatedMeters
+from converter.sim.meters.meter import build_meter
+from converter.sim.ports import End, PtyEnd, SerialEnd, TcpEnd
 from converter.sim.remote_line import ModemEnd
-from converter.sim.runner import SimulatedBus
 
 
 class Simulation(Protocol):

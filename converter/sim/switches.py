@@ -2,10 +2,10 @@
 
 from converter.dsfg.telegram import ATTENTION_KINDS, is_element_address
 from converter.dsfg.values import MAX_TEXT
-from converter.sim.device import ALARM, NOTICE, REVISION, Device
+from converter.sim.bus.runner import SimulatedBus
+from converter.sim.devices.device import ALARM, NOTICE, REVISION, Device
 from converter.sim.faults import FaultError, fault_names, is_on, switch_fault
 from converter.sim.remote_switches import switch_remote
-from converter.sim.runner import SimulatedBus
 from converter.sim.station import SimulatedStation
 
 _CONDITIONS = (ALARM, NOTICE, REVISION)

@@ -7,7 +7,7 @@ from converter.gateway.logs import printable
 
 def problems(gateway: Gateway) -> list[str]:
     """Whatever keeps values from being read, or events from being safe."""
-    broken = {bus.name: bus.problem for bus in status.buses(gateway) if bus.problem}
+    broken = {name: bus.problem for name, bus in status.buses(gateway).items() if bus.problem}
     found = [f"bus {name}: {problem}" for name, problem in broken.items()]
     found += [
         f"device {device.name}: {device.problem or 'no answer yet'}"

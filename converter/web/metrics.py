@@ -9,8 +9,8 @@ from prometheus_client.registry import Collector
 from converter import __version__
 from converter.gateway import status
 from converter.gateway.gateway import Gateway
-from converter.web.board import Board
 from converter.web.health import problems
+from converter.web.point_table import PointTable
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -26,9 +26,9 @@ _LINK_COUNTERS = {
 
 
 class Metrics(Collector):
-    def __init__(self, gateway: Gateway, board: Board) -> None:
+    def __init__(self, gateway: Gateway, table: PointTable) -> None:
         self._gateway = gateway
-        self._board = board
+        self._table = table
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
@@ -48,7 +48,7 @@ class Metrics(Collector):
         yield from self._channels()
 
     def _buses(self) -> Iterator[Metric]:
-        buses = [((bus.name,), bus) for bus in status.buses(self._gateway)]
+        buses = [((name,), bus) for name, bus in status.buses(self._gateway).items()]
         yield _family("bus_up", "Whether the bus works.", "bus", ((key, not b.problem) for key, b in buses))
         loads = ((key, bus.load) for key, bus in buses if bus.load is not None)
         yield _family("bus_load_ratio", "The share of the line's time that blocks take.", "bus", loads)
@@ -70,7 +70,7 @@ class Metrics(Collector):
         )
         names = dict.fromkeys(device.name for _, device in devices)
         keys = [(name, quality) for name in names for quality in ("good", "doubtful", "bad")]
-        counts = ((key, self._board.tally[key]) for key in keys)
+        counts = ((key, self._table.tally[key]) for key in keys)
         yield _family("points", "Points by their quality.", "device quality", counts)
 
     def _channels(self) -> Iterator[Metric]:

@@ -12,11 +12,11 @@ from aiohttp.http import HttpProcessingError
 from converter.gateway.gateway import Gateway
 from converter.lines.settings import Endpoint
 from converter.web import health
-from converter.web.board import Board
+from converter.web.client_limits import Visit
 from converter.web.journal import Journal
 from converter.web.metrics import CONTENT_TYPE, Metrics
+from converter.web.point_table import PointTable
 from converter.web.snapshot import snapshot
-from converter.web.visits import Visit
 
 MAX_FILTER = 200  # characters
 _REST = 0.02  # between two answers, so that no number of clients can keep the loop busy
@@ -47,9 +47,9 @@ class StatusServer:
     endpoint: Endpoint  # with the port that was picked, if 0 was asked for
 
     def __init__(self, gateway: Gateway) -> None:
-        self.board = Board(gateway)
+        self.table = PointTable(gateway)
         self._gateway = gateway
-        self._metrics = Metrics(gateway, self.board)
+        self._metrics = Metrics(gateway, self.table)
         self._turn = asyncio.Lock()
         self._next_turn = 0.0
         self._visits: set[Visit] = set()
@@ -75,7 +75,7 @@ class StatusServer:
             cleanup.callback(self._end_visits)
             cleanup.callback(listener.close)
             self.endpoint = Endpoint(endpoint.host, listener.sockets[0].getsockname()[1])
-            cleanup.callback(loop.create_task(self.board.keep_trends()).cancel)
+            cleanup.callback(loop.create_task(self.table.keep_trends()).cancel)
             self._cleanup = cleanup.pop_all()
         log.info("The status page is at http://%s/", self.endpoint)
 
@@ -102,7 +102,7 @@ class StatusServer:
         async with self._turn:
             await asyncio.sleep(self._next_turn - loop.time())
             try:
-                await self.board.refresh()
+                await self.table.refresh()
                 yield
             finally:
                 self._next_turn = loop.time() + _REST
@@ -114,8 +114,8 @@ class StatusServer:
                 text=f"filter has at most {MAX_FILTER} characters, and page is a number\n"
             )
         async with self._in_turn():
-            found = await self.board.find(words, "notGood" in request.query)
-            return web.json_response(snapshot(self._gateway, self.board, self._journal, found, int(page)))
+            found = await self.table.find(words, "notGood" in request.query)
+            return web.json_response(snapshot(self._gateway, self.table, self._journal, found, int(page)))
 
     async def _figures(self, _request: web.Request) -> web.Response:
         async with self._in_turn():

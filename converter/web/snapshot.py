@@ -1,27 +1,34 @@
 """What the page shows, as data for its script. The script treats every string as plain text."""
 
 import asyncio
-import contextlib
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import datetime
 
 from converter import __version__
-from converter.dsfg.nameplate import NAMEPLATE
-from converter.dsfg.values import BadValueError, parse_time
 from converter.gateway import status
 from converter.gateway.gateway import Gateway
 from converter.gateway.logs import printable
+from converter.sources.source import BusHealth
 from converter.web import health, wording
-from converter.web.board import Board, Row
 from converter.web.journal import Journal, Line
+from converter.web.point_table import PointTable, Row
 
 PAGE_SIZE = 200  # points
-_NAMEPLATE_COLUMNS = ("aaa", "aba", "abb", "abc", "abd", "abe", "aac", "abf")
+_NAMEPLATE_COLUMNS = (
+    "instance type",
+    "maker",
+    "model",
+    "serial number",
+    "year",
+    "software version",
+    "DSfG software version",
+    "commissioned",
+)
 
 Data = dict[str, object]
 
 
-def snapshot(gateway: Gateway, board: Board, journal: Journal, found: list[Row], page: int) -> Data:
+def snapshot(gateway: Gateway, table: PointTable, journal: Journal, found: list[Row], page: int) -> Data:
     pages = max(-(-len(found) // PAGE_SIZE), 1)
     page = min(page, pages - 1)
     return {
@@ -31,12 +38,12 @@ def snapshot(gateway: Gateway, board: Board, journal: Journal, found: list[Row],
         "uptime": wording.age_text(asyncio.get_running_loop().time() - gateway.started),
         "problems": health.problems(gateway),
         "timeIsValid": gateway.outstation.time_is_valid,
-        "buses": [_bus(bus) for bus in status.buses(gateway)],
+        "buses": [_bus(name, bus) for name, bus in status.buses(gateway).items()],
         "channels": [_channel(channel) for channel in status.channels(gateway)],
         "devices": [_device(device) for device in status.devices(gateway)],
         "points": [_point(row) for row in found[page * PAGE_SIZE : (page + 1) * PAGE_SIZE]],
-        "total": len(board.rows),
-        "good": sum(count for (_, quality), count in board.tally.items() if quality == "good"),
+        "total": len(table.rows),
+        "good": sum(count for (_, quality), count in table.tally.items() if quality == "good"),
         "found": len(found),
         "page": page,
         "pages": pages,
@@ -46,11 +53,11 @@ def snapshot(gateway: Gateway, board: Board, journal: Journal, found: list[Row],
     }
 
 
-def _bus(bus: status.BusStatus) -> Data:
+def _bus(name: str, bus: BusHealth) -> Data:
     counters = bus.counters
     return {
-        "name": printable(bus.name),
-        "line": printable(f"{bus.protocol} on {bus.port}"),
+        "name": printable(name),
+        "line": printable(bus.line),
         "problem": printable(bus.problem),
         "load": bus.load,
         "late": counters.late_replies if counters else None,
@@ -81,13 +88,7 @@ def _device(device: status.DeviceStatus) -> Data:
 
 
 def _nameplate(device: status.DeviceStatus) -> list[str]:
-    plate = {
-        NAMEPLATE["abb"]: device.nameplate.get("identification", "")
-    } | device.nameplate  # a meter's model
-    *texts, commissioned = (plate.get(NAMEPLATE[address], "") for address in _NAMEPLATE_COLUMNS)
-    with contextlib.suppress(BadValueError):
-        commissioned = f"{parse_time(commissioned, UTC):%Y-%m-%d}"
-    return [*texts, commissioned]
+    return [device.nameplate.get(name, "") for name in _NAMEPLATE_COLUMNS]
 
 
 def _point(row: Row) -> Data:

@@ -10,23 +10,23 @@ import pytest
 from click.testing import CliRunner
 
 from converter.cli import validate
+from converter.commissioning import bus_access
+from converter.commissioning.first_sheet import first_sheet
+from converter.commissioning.survey import Survey
+from converter.dsfg.catalogue import BY_INSTANCE_TYPE
 from converter.dsfg.characters import STATIONS
 from converter.dsfg.timing import Timing
-from converter.gateway import visit
 from converter.lines.pty import Pty
 from converter.lines.settings import Endpoint, LineSettings
-from converter.mapping.first_sheet import first_sheet
-from converter.mapping.survey import Survey
-from converter.sheet.catalogue import BY_INSTANCE_TYPE
 from converter.sheet.loader import check_file, load_sheet
-from converter.sheet.plain import write_plain
+from converter.sheet.rewriting import write_plain
 from converter.sheet.settings import Bus
-from converter.sim import models
-from converter.sim.device import Device
-from converter.sim.ends import PtyEnd
-from converter.sim.remote import SimulatedRemote
+from converter.sim.bus.runner import SimulatedBus
+from converter.sim.devices import models
+from converter.sim.devices.device import Device
+from converter.sim.dfue.dfue import SimulatedRemote
+from converter.sim.ports import PtyEnd
 from converter.sim.remote_line import ModemEnd
-from converter.sim.runner import SimulatedBus
 from tests.support.command import call, rows
 from tests.support.gateway import GatewayProcess
 from tests.support.scada import Scada
@@ -129,7 +129,7 @@ def test_it_refuses_to_be_a_second_master(devices, tmp_path):
 
 
 def test_it_says_why_nothing_comes_and_gives_up_on_a_dead_line(tmp_path, monkeypatch):
-    monkeypatch.setattr(visit, "DEAD_BUS_WAIT", 0)
+    monkeypatch.setattr(bus_access, "DEAD_BUS_WAIT", 0)
     line = Pty()
     result = call("scan", "--port", line.path, "--baud", 19200, "-o", tmp_path / "new.yaml", code=1)
     line.close()

@@ -18,9 +18,9 @@ from converter.iec.points import Quality
 from converter.iec.settings import GroupSettings, Iec104Settings, TlsSettings
 from converter.lines.settings import Endpoint
 from tests.iec.files.bench import INBOX, OUTBOX, Keeper
-from tests.iec.station import ALARM, build_station
 from tests.support.asked_device import AskedDevice, telegram
 from tests.support.command import call, rows
+from tests.support.outstation import ALARM, build_station
 from tests.support.waiting import free_port, until
 
 START = 0x2D2DCDB7

@@ -25,9 +25,12 @@ async def test_the_status_follows_a_station_from_a_missing_port_to_a_freeze(tmp_
     for element, text in {"bhfc": "2", "bdde": "25", "bhfa": "-7", "baaa": "1234", "aba": "Works"}.items():
         site.station.device("A").pin(element, text)
     async with running(load_sheet(site.path)) as gateway:
-        await until(lambda: "does not exist" in status.buses(gateway)[0].problem)
+        await until(lambda: "does not exist" in next(iter(status.buses(gateway).values())).problem)
         (device,) = status.devices(gateway)
-        assert (device.answering, device.problem) == (None, status.buses(gateway)[0].problem)
+        assert (device.answering, device.problem) == (
+            None,
+            next(iter(status.buses(gateway).values())).problem,
+        )
         assert [(one.quality, one.age) for one in status.points(gateway)] == [
             (Quality.INVALID, None),
             *[(NEVER_READ, None)] * 4,
@@ -43,7 +46,7 @@ async def test_the_status_follows_a_station_from_a_missing_port_to_a_freeze(tmp_
                 ("event", -7),
                 ("total", 1234),
             ]
-            (device,), (bus,) = status.devices(gateway), status.buses(gateway)
+            (device,), (bus,) = status.devices(gateway), status.buses(gateway).values()
             assert (device.answering, device.nameplate["maker"], bus.problem) == (True, "Works", "")
             await until(lambda: status.channels(gateway)[0].queue_depth == 5)
             assert [(channel.served, channel.lost) for channel in status.channels(gateway)] == [(False, 0)]

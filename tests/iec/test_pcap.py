@@ -17,8 +17,8 @@ from converter.iec.pcap import Capture, CaptureError
 from converter.iec.settings import GroupSettings, Iec101Settings, Iec104Settings, TlsSettings, Widths
 from converter.lines.settings import Endpoint
 from tests.iec.link101.bench import LINE, SET_CODE, Bench
-from tests.iec.station import build_station
 from tests.support.master101 import frame
+from tests.support.outstation import build_station
 from tests.support.peers import require_program
 from tests.support.raw104 import STARTDT_ACT, Raw104, s_frame
 from tests.support.waiting import free_port

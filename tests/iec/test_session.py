@@ -8,7 +8,7 @@ from converter.iec.asdu import ELEMENT_SIZES, Asdu
 from converter.iec.points import Quality
 from converter.iec.settings import Widths
 from converter.iec.station.channel import MAX_WAITING_NOTICES, MAX_WAITING_REPLIES
-from tests.iec.station import FLOW, PRESSURE, SET_PRESSURE, build_station, floats
+from tests.support.outstation import FLOW, PRESSURE, SET_PRESSURE, build_station, floats
 
 CALL = bytes.fromhex("7a 01 0d 00 01 00 09 00 00 01 00 00 01")
 PING = bytes.fromhex("68 01 06 00 01 00 00 00 00 aa 55")

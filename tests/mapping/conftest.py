@@ -38,7 +38,9 @@ class Rig:
         self.sheet = check_text(text, directory / "station.yaml").require()
         self.bus = FakeTransport(clock)
         self.bus.on_send = self._serve
-        self.mapping = StationMapping(self.sheet, {"station": self.bus.exchange}, clock)
+        self.mapping = StationMapping(
+            self.sheet, {"station": self.bus.opened(self.sheet.buses["station"])}, clock
+        )
         self.store = EventStore(directory, clock)
         sheet, mapping = self.sheet, self.mapping
         self.outstation = Outstation(

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from converter.dsfg.values import DataType
 from converter.iec.points import Kind
-from converter.mapping.reverse import Reversal, confirms
+from converter.mapping.setpoint_values import SetpointValue, confirms
 from converter.sheet.settings import SetpointEntry
 from tests.support.objects import setpoint
 
@@ -83,7 +83,7 @@ def test_what_does_not_fit_is_refused_and_never_clamped(rig_for, keys, type_id, 
 
 @given(st.floats(2**-6, 2**29, width=32))
 def test_what_is_written_is_the_same_float(value):
-    text = Reversal(SetpointEntry(ioa=1, element="bxx", type=Kind.FLOAT)).text(value)
+    text = SetpointValue(SetpointEntry(ioa=1, element="bxx", type=Kind.FLOAT)).text(value)
     assert float(text) == pytest.approx(value, rel=1e-7)
     assert value < 0.1 or struct.pack("<f", float(text)) == struct.pack("<f", value)
 

@@ -10,13 +10,13 @@ import pytest
 
 from converter.lines.pty import Pty
 from converter.lines.settings import Endpoint, LineSettings
-from converter.meters import turns
+from converter.meters import late_answers
 from converter.meters.line import MAX_WAITING, MeterFailure, MeterLine
-from converter.sim.ends import PtyEnd
-from converter.sim.meter import Meter
-from converter.sim.meter_line import SimulatedMeters
+from converter.sim.devices.signals import constant
+from converter.sim.meters.line import SimulatedMeters
+from converter.sim.meters.meter import Meter
+from converter.sim.ports import PtyEnd
 from converter.sim.remote_line import ModemEnd
-from converter.sim.signals import constant
 from tests.support.waiting import free_port, until
 
 
@@ -88,7 +88,7 @@ async def test_the_modem_is_left_free_and_a_busy_one_is_named():
 
 
 async def test_a_late_answer_is_not_taken_for_the_next_meters(monkeypatch):
-    monkeypatch.setattr(turns, "SETTLE", 0.05)
+    monkeypatch.setattr(late_answers, "SETTLE", 0.05)
 
     async def modem(reader, writer):
         with contextlib.closing(writer), contextlib.suppress(ConnectionError):

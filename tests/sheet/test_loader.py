@@ -12,10 +12,10 @@ from converter.iec.points import Kind
 from converter.iec.settings import GroupSettings, Iec101Settings, OutstationSettings, TlsSettings, Widths
 from converter.lines.access import is_listed
 from converter.lines.settings import Endpoint, LineSettings
-from converter.sheet.keys import SHEET
+from converter.sheet.keys.table import SHEET
 from converter.sheet.loader import check_file, load_sheet
-from converter.sheet.plain import write_plain
-from converter.sheet.problems import SheetError
+from converter.sheet.problems.problem import SheetError
+from converter.sheet.rewriting import write_plain
 from converter.sheet.settings import (
     Event,
     Indication,

@@ -11,7 +11,7 @@ from converter.gateway import status
 from converter.gateway.gateway import running
 from converter.lines.serial_port import LineError
 from converter.sheet.loader import check_text
-from converter.sim.device import REVISION
+from converter.sim.devices.device import REVISION
 from converter.sim.faults import DeviceFaults, FaultError, LineFaults
 from converter.sim.station import Options, SimulatedStation
 from converter.sim.switches import apply_switch

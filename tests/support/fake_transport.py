@@ -2,7 +2,13 @@
 
 from converter.dsfg.exchange import Exchange
 from converter.dsfg.transport import Delivered, Delivery, LinkState, Presence, Received
+from converter.sources.dsfg_buses import DsfgBus
 from tests.support.wire import spelled, wire
+
+
+class FakeBus(DsfgBus):
+    async def run(self):
+        raise NotImplementedError("the test carries the telegrams")
 
 
 class FakeTransport:
@@ -13,6 +19,9 @@ class FakeTransport:
         self.queued = []
         self.sent = []  # (destination, spelled telegram) of what went on the bus
         self.on_send = None
+
+    def opened(self, settings):
+        return FakeBus(settings, self.exchange, self.clock)
 
     def send(self, outgoing):
         self.queued.append(outgoing)

@@ -98,9 +98,9 @@ def test_replaying_an_input_shows_its_crash(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "target", "fault"),
     [
-        ("tunnel", "converter.mapping.tunnel_client._answers", lambda request, data: True),
+        ("tunnel", "converter.tunnel.client._answers", lambda request, data: True),
         ("queries", "converter.cli.report.for_csv", str),
-        ("scan", "converter.mapping.first_sheet._place", lambda address: 0),
+        ("scan", "converter.commissioning.first_sheet._place", lambda address: 0),
     ],
 )
 def test_a_wrong_result_of_a_visit_is_found(name, target, fault, monkeypatch):

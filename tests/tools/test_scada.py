@@ -8,7 +8,7 @@ import pytest
 
 from converter.iec.points import Quality
 from tests.iec.link104.serving import serve
-from tests.iec.station import (
+from tests.support.outstation import (
     ALARM,
     FLOW,
     LEVEL,

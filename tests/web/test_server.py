@@ -9,7 +9,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from converter.lines.settings import Endpoint
-from converter.web import board, health, visits
+from converter.web import client_limits, health, point_table
 from converter.web.server import serve
 from converter.web.snapshot import PAGE_SIZE
 from tests.support.peers import ROOT
@@ -107,14 +107,14 @@ async def test_clients_are_bounded_in_number_size_and_time(tmp_path, monkeypatch
         assert await talk(b"GET / HTTP/1.1\r\n" + b"A: %s\r\n" % (b"b" * 4000) * 5) == b""
         assert (await talk(b"GET /healthz HTTP/1.1\r\nHost: a\r\n\r\n" * 50)).count(b"HTTP/1.1") == 1
 
-        idle = [await asyncio.open_connection(*web.server.endpoint) for _ in range(visits.MAX_CLIENTS)]
+        idle = [await asyncio.open_connection(*web.server.endpoint) for _ in range(client_limits.MAX_CLIENTS)]
         assert (await talk(b"")).startswith(b"HTTP/1.1 503 Too many clients")
         for _, writer in idle:
             writer.close()
         await until(lambda: not web.server._visits)
         assert (await web.get("/"))[0] == 200
 
-        monkeypatch.setattr(visits, "MAX_VISIT", 0.05)
+        monkeypatch.setattr(client_limits, "MAX_VISIT", 0.05)
         assert await talk(b"GET / HTTP/1.1\r\n") == b""
     assert not [record for record in caplog.records if record.exc_info]
 
@@ -124,7 +124,7 @@ async def test_ten_thousand_points_come_in_pages_and_the_loop_turns_meanwhile(tm
         f"      - {{name: P{n}, element: bba, ioa: {n + 1}, every: 1h}}\n" for n in range(10_000)
     )
     text = f"devices:\n  - name: Big\n    address: A\n    common_address: 1\n    measurements:\n{points}"
-    loop, stretches, update = asyncio.get_running_loop(), [0], board._update
+    loop, stretches, update = asyncio.get_running_loop(), [0], point_table._update
 
     def counting_update(*arguments):
         if not stretches[-1]:
@@ -132,7 +132,7 @@ async def test_ten_thousand_points_come_in_pages_and_the_loop_turns_meanwhile(tm
         stretches[-1] += 1
         update(*arguments)
 
-    monkeypatch.setattr(board, "_update", counting_update)
+    monkeypatch.setattr(point_table, "_update", counting_update)
     async with station_with_page(tmp_path, text, wait=False) as web:
         data = await web.snapshot("page=999")
         assert (data["total"], data["page"], len(data["points"])) == (10_000, 49, PAGE_SIZE)

@@ -11,7 +11,7 @@ from converter.iec.link104.server import Server
 from converter.iec.points import Quality
 from converter.iec.settings import DEFAULT_GROUP, GroupSettings, Iec104Settings
 from converter.lines.settings import Endpoint
-from tests.iec.station import build_station, floats
+from tests.support.outstation import build_station, floats
 from tools.bench.sheets import value_of
 
 

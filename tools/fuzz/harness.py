@@ -10,7 +10,7 @@ _MODULES = {
     "remote": ("centre", "dial_in", "dialogue"),
     "station": ("asdu", "answers", "files"),
     "links": ("iec104", "unbalanced", "balanced"),
-    "visits": ("tunnel", "queries", "scan"),
+    "replies": ("tunnel", "queries", "scan"),
     "sheets": ("sheet", "csv", "xlsx"),
 }
 NAMES = {name: module for module, names in _MODULES.items() for name in names}

@@ -5,12 +5,12 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from converter.sheet.listing import list_points
+from converter.commissioning.listing import list_points
 from converter.sheet.loader import check_text
-from converter.sheet.tables.csv_file import write_csv
-from converter.sheet.tables.importer import import_tables
-from converter.sheet.tables.xlsx_file import write_workbook
-from converter.sheet.text import DecodeError, decode
+from converter.sheet.text.decoding import DecodeError, decode
+from converter.tables.formats.csv_file import write_csv
+from converter.tables.formats.xlsx_file import write_workbook
+from converter.tables.importing.importer import import_tables
 from tools.fuzz.harness import Harness
 
 _PLACE = Path("/nonexistent/sheet.yaml")

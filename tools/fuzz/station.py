@@ -12,8 +12,8 @@ from converter.iec.settings import Widths
 from converter.iec.station.outstation import Outstation
 from converter.iec.store.store import EventStore
 from converter.mapping.station import StationMapping
-from converter.mapping.tunnel import Tunnel
 from converter.sheet.loader import check_text
+from converter.tunnel.server import Tunnel
 from tests.support.fake_transport import FakeTransport
 from tests.support.objects import command, setpoint
 from tests.support.wire import wire
@@ -65,7 +65,7 @@ class Station(Target):
         self._directory = tempfile.TemporaryDirectory(dir=_MEMORY if _MEMORY.is_dir() else None)
         self._store = EventStore(Path(self._directory.name), self.clock)
         self.bus = FakeTransport(self.clock)
-        mapping = StationMapping(SHEET, {"station": self.bus.exchange}, self.clock)
+        mapping = StationMapping(SHEET, {"station": self.bus.opened(SHEET.buses["station"])}, self.clock)
         points = mapping.points, mapping.setpoints
         outstation = Outstation(
             SHEET.outstation, SHEET.timezone, *points, mapping, self._store, self.clock, self.clock.wall

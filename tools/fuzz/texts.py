@@ -21,7 +21,7 @@ from converter.dsfg.values import (
 )
 from converter.iec.timetag import TIME_SIZE, decode_time, describe_time, encode_time
 from converter.meters.readout import Readout, parse_data_block
-from converter.sheet.text import DecodeError, decode
+from converter.sheet.text.decoding import DecodeError, decode
 from tests.support.wire import wire
 from tools.fuzz.harness import Harness
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from random import Random
 
 from converter.dsfg.nameplate import NAMEPLATE
-from converter.sim.device import ALARM, REVISION, Device, Outbound, Routine
-from converter.sim.ends import PtyEnd
-from converter.sim.signals import constant
+from converter.sim.devices.device import ALARM, REVISION, Device, Outbound, Routine
+from converter.sim.devices.signals import constant
+from converter.sim.ports import PtyEnd
 from tools.soak import plan
 from tools.soak.plan import ELEMENTS, Point
 from tools.soak.record import Record, Telegram

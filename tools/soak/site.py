@@ -8,7 +8,7 @@ from random import Random
 from time import monotonic
 
 from converter.dsfg.timing import Timing
-from converter.sim.runner import SimulatedBus
+from converter.sim.bus.runner import SimulatedBus
 from tests.support.waiting import free_port
 from tools.soak import plan
 from tools.soak.centres import Centre, Centre101, Centre104

@@ -53,7 +53,7 @@ class Session:
         self._hang_up = hang_up
         self._address = bus.exchange.link.address
         self._reader = FrameReader()
-        self._turns: deque[_Turn] = deque()
+        self._late_answers: deque[_Turn] = deque()
         self._open: dict[_Turn, tuple[Request, Timer]] = {}
         self._open_by_station: Counter[str] = Counter()
         self._closed = False
@@ -62,11 +62,11 @@ class Session:
         for item in self._reader.feed(data):
             if self._closed or isinstance(item, ShortReply):
                 continue
-            if len(self._turns) >= MAX_UNREPLIED:
+            if len(self._late_answers) >= MAX_UNREPLIED:
                 self._hang_up(f"it sent more than {MAX_UNREPLIED} telegrams without waiting for a reply")
                 return
             turn = _Turn()
-            self._turns.append(turn)
+            self._late_answers.append(turn)
             try:
                 self._take(item, turn)
             except TelegramError as error:
@@ -135,8 +135,8 @@ class Session:
         if turn.replied and answer is not None:
             self.forward(answer)
         turn.reply, turn.answer = turn.reply or reply, answer
-        while self._turns and (ready := self._turns[0].reply) is not None and not self._closed:
-            first = self._turns.popleft()
+        while self._late_answers and (ready := self._late_answers[0].reply) is not None and not self._closed:
+            first = self._late_answers.popleft()
             first.replied = True
             self._write(ready.value)
             if first.answer is not None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from converter.sheet.checks.devices import label
 from converter.sheet.fields import Fields
-from converter.sheet.point_keys import POINT_LISTS
+from converter.sheet.keys.points import POINT_LISTS
 
 
 class _Use(NamedTuple):

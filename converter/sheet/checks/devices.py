@@ -2,9 +2,9 @@
 
 from converter.sheet.build import bus_name
 from converter.sheet.fields import Fields
-from converter.sheet.forms import METER
-from converter.sheet.problems import either
-from converter.sheet.scalars import suggestion
+from converter.sheet.keys.definitions import METER
+from converter.sheet.keys.scalars import suggestion
+from converter.sheet.problems.problem import either
 
 
 def check_devices(top: Fields) -> None:

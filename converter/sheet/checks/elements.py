@@ -1,11 +1,11 @@
 """Warnings for elements that are probably mistyped, or mapped in a way that does not suit them."""
 
+from converter.dsfg.catalogue import CATALOGUE, Known
 from converter.dsfg.values import DataType
 from converter.meters.obis import parse_obis
-from converter.sheet.catalogue import CATALOGUE, Known
 from converter.sheet.fields import Fields
-from converter.sheet.forms import METER
-from converter.sheet.point_keys import POINT_LISTS
+from converter.sheet.keys.definitions import METER
+from converter.sheet.keys.points import POINT_LISTS
 
 _HEX_FORMS = (DataType.HEX, DataType.TIME)
 

@@ -8,23 +8,23 @@ from converter.dsfg.characters import MASTER
 from converter.lines.access import Network
 from converter.lines.settings import TCP_PREFIX, Endpoint
 from converter.sheet.fields import Fields
-from converter.sheet.scalars import spell_duration
-from converter.sheet.surroundings import AbsentError, Surroundings
+from converter.sheet.keys.scalars import spell_duration
+from converter.sheet.references import AbsentError, References
 
 MAX_NETWORKS = 1000  # in all redundancy groups together
 
 
-def check_links(top: Fields, surroundings: Surroundings) -> None:
+def check_links(top: Fields, references: References) -> None:
     if top.lacks("iec104", "iec101"):
         top.error("", "the sheet serves no control centre; add 'iec104' or 'iec101'")
     buses = top.each("buses")
     for bus in buses:
         _check_bus(bus)
     if top["iec104"]:
-        _check_iec104(top["iec104"], surroundings)
+        _check_iec104(top["iec104"], references)
     if top["iec101"]:
         _check_iec101(top["iec101"])
-    _check_ports([line for line in (*buses, top["iec101"]) if line and line["port"]], surroundings)
+    _check_ports([line for line in (*buses, top["iec101"]) if line and line["port"]], references)
     guarded = [one for one in (top["iec104"], *(bus["dial_in"] for bus in buses)) if one and one["listen"]]
     for listener in guarded:
         _check_guard(listener)
@@ -54,7 +54,7 @@ def _check_bus(bus: Fields) -> None:
                 timers.error(long, f"{long} must be longer than {short}; raise it")
 
 
-def _check_ports(lines: list[Fields], surroundings: Surroundings) -> None:
+def _check_ports(lines: list[Fields], references: References) -> None:
     users: dict[str, Fields] = {}
     for line in lines:
         is_tcp = line["port"].startswith(TCP_PREFIX)
@@ -62,7 +62,7 @@ def _check_ports(lines: list[Fields], surroundings: Surroundings) -> None:
             line.error(
                 "rs485", "rs485 is a mode of a local serial device; remove it, and set it in the port server"
             )
-        port = line["port"].lower() if is_tcp else os.path.realpath(surroundings.path(line["port"]))
+        port = line["port"].lower() if is_tcp else os.path.realpath(references.path(line["port"]))
         if (first := users.setdefault(port, line)) is not line:
             where = f"{_name(first)} (line {first.place('port')[0]})"
             line.error("port", f"{_name(line)} has the same port as {where}; give each its own")
@@ -95,7 +95,7 @@ def _check_listeners(listeners: list[Fields]) -> None:
             second.error("listen", f"{where} already listens on port {first['listen'].port}; take another")
 
 
-def _check_iec104(server: Fields, surroundings: Surroundings) -> None:
+def _check_iec104(server: Fields, references: References) -> None:
     t1, t2, k, w = (server[name] for name in ("t1", "t2", "k", "w"))
     if t1 and t2 and t2 >= t1:
         server.error(
@@ -112,9 +112,9 @@ def _check_iec104(server: Fields, surroundings: Surroundings) -> None:
     if tls := server["tls"]:
         for name, path in tls.values.items():
             try:
-                surroundings.read(path)
+                references.read(path)
             except AbsentError as error:
-                tls.report(surroundings.severity_of_absence, name, str(error))
+                tls.report(references.severity_of_absence, name, str(error))
 
 
 def _check_groups(groups: list[Fields]) -> None:

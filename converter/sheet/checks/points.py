@@ -6,7 +6,7 @@ from converter.dsfg.values import DataType
 from converter.iec.points import Kind
 from converter.sheet.checks.addresses import readbacks
 from converter.sheet.fields import Fields
-from converter.sheet.forms import METER
+from converter.sheet.keys.definitions import METER
 from converter.sheet.settings import CODE_ELEMENTS
 
 _Y_LIMITS = {Kind.NORMALIZED: Decimal(1), Kind.SCALED: Decimal(32767), Kind.FLOAT: Decimal("3.4028234e38")}

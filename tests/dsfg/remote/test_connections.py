@@ -15,10 +15,10 @@ from converter.dsfg.remote.dial_in import DialInServer
 from converter.dsfg.telegram import make_read
 from converter.dsfg.transport import Delivered, Delivery, LinkState, Outgoing
 from converter.lines.settings import Endpoint, LineSettings
-from converter.sim import models
-from converter.sim.device import Device
-from converter.sim.ends import PtyEnd
-from converter.sim.remote import SimulatedRemote
+from converter.sim.devices import models
+from converter.sim.devices.device import Device
+from converter.sim.dfue.dfue import SimulatedRemote
+from converter.sim.ports import PtyEnd
 from converter.sim.remote_line import ModemEnd
 from tests.dsfg.remote.centre import ASK_ID, GIVE_ID, PASSWORD, TRANSPARENT, framed
 from tests.support.fake_transport import FakeTransport

@@ -8,7 +8,7 @@ from converter.iec.files.waiting import MAX_FILE_AGE, MAX_WAITING_FILES
 from converter.iec.points import Quality
 from converter.iec.settings import Widths
 from tests.iec.files.bench import INBOX, OUTBOX, Hand
-from tests.iec.station import ALARM
+from tests.support.outstation import ALARM
 
 DATA = bytes(range(250)) * 20
 TIME = "20 4e 0d 0e 35 09 1a"  # the virtual clock's start, 2026-09-21 14:13:20

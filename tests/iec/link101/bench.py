@@ -5,8 +5,8 @@ from converter.iec.link101.link import Link
 from converter.iec.points import Quality
 from converter.iec.settings import Iec101Settings
 from converter.lines.settings import LineSettings
-from tests.iec.station import TEMPERATURE, build_station
 from tests.support.master101 import frame, unframe
+from tests.support.outstation import TEMPERATURE, build_station
 
 LINE = LineSettings("line", 9600, "8E1")
 

@@ -18,9 +18,9 @@ from converter.lines.pty import Pty
 from converter.lines.settings import Endpoint, LineSettings
 from tests.iec.link101.bench import SET_7, temperatures
 from tests.iec.link101.hat_master import confirmations, hat_master, values
-from tests.iec.station import POINTS, SET_PRESSURE, TEMPERATURE, build_station, floats
 from tests.support.cable import Cable
 from tests.support.master101 import frame, running_master
+from tests.support.outstation import POINTS, SET_PRESSURE, TEMPERATURE, build_station, floats
 from tests.support.raw104 import Raw104
 from tests.support.waiting import free_port, until
 

@@ -8,8 +8,8 @@ from converter.iec.link101.unbalanced import MAX_SILENCE
 from converter.iec.station import channel
 from converter.iec.station.system import end_of_initialisation
 from tests.iec.link101.bench import EXECUTE, INTERROGATE, SELECT, SET_7, temperatures
-from tests.iec.station import SET_TEMPERATURE
 from tests.support.master101 import frame
+from tests.support.outstation import SET_TEMPERATURE
 
 RESET, STATUS = "10 40 01 41 16", "10 49 01 4a 16"
 ACK, NO_DATA, STATUS_OF_LINK = "10 00 01 01 16", "10 09 01 0a 16", "10 0b 01 0c 16"

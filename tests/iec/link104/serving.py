@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from converter.iec.link104.server import Server
 from converter.iec.settings import GroupSettings, Iec104Settings
 from converter.lines.settings import Endpoint
-from tests.iec.station import build_station
+from tests.support.outstation import build_station
 from tests.support.waiting import free_port
 
 

@@ -7,7 +7,7 @@ from converter.iec.link104.frames import cut_frame
 from converter.iec.link104.link import Parameters
 from converter.iec.points import Quality
 from converter.iec.settings import Widths
-from tests.iec.station import FLOW
+from tests.support.outstation import FLOW
 from tests.support.raw104 import (
     STARTDT_ACT,
     STARTDT_CON,

@@ -9,7 +9,7 @@ from hat.drivers import iec104, net
 
 from converter.iec.points import CounterQuality, Quality
 from tests.iec.link104.serving import serve
-from tests.iec.station import (
+from tests.support.outstation import (
     ALARM,
     LEVEL,
     PRESSURE,

@@ -18,8 +18,8 @@ from converter.iec.link104.server import READ_SIZE, WRITE_BUFFER, ListenError
 from converter.iec.points import Quality
 from converter.iec.settings import TlsSettings
 from tests.iec.link104.serving import group, serve
-from tests.iec.station import ALARM, floats
 from tests.support.objects import objects
+from tests.support.outstation import ALARM, floats
 from tests.support.raw104 import STARTDT_ACT, STARTDT_CON, TESTFR_ACT, TESTFR_CON, Raw104, i_frame
 from tests.support.waiting import until
 

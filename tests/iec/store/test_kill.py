@@ -10,7 +10,7 @@ from pathlib import Path
 
 from converter.iec.points import Quality
 from tests.iec.link104.serving import serve
-from tests.iec.station import PRESSURE
+from tests.support.outstation import PRESSURE
 from tests.support.peers import ROOT
 from tests.support.raw104 import Raw104
 from tests.support.waiting import free_port

@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from converter.iec.settings import Widths
 from converter.iec.store.database import FILE_NAME, MAX_DAMAGED_FILES, RETRY_PAUSE
 from converter.iec.store.store import EventStore, StoreError
-from tests.iec.station import POINTS, PRESSURE, VOLUME
 from tests.support.clock import VirtualClock
+from tests.support.outstation import POINTS, PRESSURE, VOLUME
 
 
 class Bench:

@@ -1,0 +1,111 @@
+"""The resolved list of a sheet's information objects, for holding against the control centre's."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from decimal import Decimal
+from enum import Enum
+
+from converter.iec.points import Kind
+from converter.sheet.keys.points import OVERFLOWS, POINT_LISTS
+from converter.sheet.keys.scalars import spell_duration
+from converter.sheet.settings import (
+    Device,
+    Indication,
+    Measurement,
+    PointEntry,
+    Scale,
+    SetpointEntry,
+    Sheet,
+    Total,
+)
+
+_MONITOR_TYPES = {Kind.SINGLE: 30, Kind.NORMALIZED: 34, Kind.SCALED: 35, Kind.FLOAT: 36, Kind.TOTAL: 37}
+_COMMAND_TYPES = {Kind.NORMALIZED: (48, 61), Kind.SCALED: (49, 62), Kind.FLOAT: (50, 63)}
+_FILE_TYPES = tuple(range(120, 127))
+_OVERFLOW_NAMES = {modulus: name for name, modulus in OVERFLOWS.items()}
+_COLUMNS = ("ioa", "element", "common_address", "name", "unit")
+
+Detail = str | int | bool
+
+
+@dataclass(frozen=True, slots=True)
+class Listed:
+    common_address: int
+    ioa: int
+    kind: str
+    type_ids: tuple[int, ...]
+    bus: str
+    device: str
+    address: str
+    element: str
+    name: str
+    unit: str
+    details: dict[str, Detail]  # the other keys with their defaults, spelled as in a sheet
+
+
+def list_points(sheet: Sheet) -> list[Listed]:
+    """By common address and object address."""
+    points = (point for device in sheet.devices for point in _device_points(device))
+    return sorted(points, key=lambda point: (point.common_address, point.ioa))
+
+
+def count_points(sheet: Sheet) -> int:
+    return sum(1 for device in sheet.devices for _ in _device_points(device, with_details=False))
+
+
+def _device_points(device: Device, with_details: bool = True) -> Iterator[Listed]:
+    owner = (device.bus, device.name, device.address)
+
+    def own(ioa: int, kind: str, type_ids: tuple[int, ...], **details: Detail) -> Listed:
+        return Listed(device.common_address, ioa, kind, type_ids, *owner, "", "", "", details)
+
+    def mapped(entry: PointEntry, ioa: int, kind: str, type_ids: tuple[int, ...], *keys: str) -> Listed:
+        details = {key: _spell(key, value) for key in keys if (value := getattr(entry, key)) is not None}
+        return Listed(
+            entry.common_address, ioa, kind, type_ids, *owner, entry.element, entry.name, entry.unit, details
+        )
+
+    if device.online:
+        yield own(device.online.ioa, "online", (_MONITOR_TYPES[Kind.SINGLE],))
+    if device.tunnel:
+        yield own(device.tunnel.ioa, "tunnel", _FILE_TYPES, allow_writes=device.tunnel.allow_writes)
+        if device.tunnel.attention_ioa:
+            yield own(device.tunnel.attention_ioa, "attention", _FILE_TYPES)
+    for list_name, section in POINT_LISTS.items():
+        keys = [key for key in section.keys if with_details and key not in _COLUMNS]
+        for entry in getattr(device, list_name):
+            yield mapped(entry, entry.ioa, list_name.removesuffix("s"), _type_ids(entry), *keys)
+    measured = {(entry.common_address, entry.ioa) for entry in device.measurements}
+    for entry in device.setpoints:
+        if entry.readback_ioa and (entry.common_address, entry.readback_ioa) not in measured:
+            type_ids = (_MONITOR_TYPES[entry.type],)
+            yield mapped(entry, entry.readback_ioa, "readback", type_ids, "data_type", "type", "scale")
+
+
+def _type_ids(entry: PointEntry) -> tuple[int, ...]:
+    match entry:
+        case SetpointEntry():
+            return _COMMAND_TYPES[entry.type]
+        case Measurement():
+            return (_MONITOR_TYPES[entry.type],)
+        case Indication():
+            return (_MONITOR_TYPES[Kind.SINGLE],)
+        case Total():
+            return (_MONITOR_TYPES[Kind.TOTAL],)
+    return (_MONITOR_TYPES[Kind.SCALED],)
+
+
+def _spell(key: str, value: object) -> Detail:
+    match value:
+        case Scale():
+            return "{}..{} -> {}..{}".format(*(_spell("", getattr(value, end.name)) for end in fields(value)))
+        case Decimal():
+            text = f"{value:f}"
+            return text.rstrip("0").rstrip(".") if "." in text else text
+        case float():
+            return spell_duration(value)
+        case Enum():
+            return str(value.value)
+        case int():
+            return _OVERFLOW_NAMES[value] if key == "overflow" else value
+    return str(value)

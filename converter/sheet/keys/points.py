@@ -1,0 +1,149 @@
+"""The keys of the five lists of points."""
+
+from dataclasses import replace
+
+from converter.dsfg.values import DataType
+from converter.iec.points import Kind
+from converter.sheet.keys.definitions import DSFG, METER, Key, Section
+from converter.sheet.keys.scalars import (
+    BOOLEAN,
+    LABEL,
+    NOT_NEGATIVE,
+    NUMBER,
+    POSITIVE,
+    choice,
+    duration,
+    integer,
+)
+from converter.sheet.keys.station_scalars import COMMON_ADDRESS, ELEMENT, FREEZE_PERIOD, IOA, OBIS_CODE
+
+OVERFLOWS = {"31bit": 2**31, "24bit": 2**24} | {f"{n}decades": 10**n for n in range(2, 10)}
+
+_ELEMENT = Key("element", ELEMENT, "The DSfG element address, or a meter's OBIS code.", required=True)
+
+
+def _point(title: str, data_type: str | None, *keys: Key) -> Section:
+    return Section(
+        title,
+        Key("name", LABEL, "What people call the point."),
+        Key("unit", LABEL, "The unit of the value on the IEC side, for display only."),
+        replace(_ELEMENT, variants={METER: replace(_ELEMENT, form=OBIS_CODE)}),
+        Key("ioa", IOA, "The information object address: a number, or its octets low first.", required=True),
+        Key("common_address", COMMON_ADDRESS, "The common address, where it is not the device's."),
+        Key(
+            "data_type",
+            choice(**{member.value: member for member in DataType}),
+            "How the device writes the value."
+            + ("" if data_type else " Left out, any decimal form is read."),
+            data_type,
+        ),
+        *keys,
+    )
+
+
+SCALE = Section(
+    "a scale",
+    Key("x0", NUMBER, "The device's value at the start of the range.", required=True),
+    Key("x100", NUMBER, "The device's value at the end of the range.", required=True),
+    Key("y0", NUMBER, "The IEC value for x0.", required=True),
+    Key("y100", NUMBER, "The IEC value for x100.", required=True),
+)
+
+_EVERY = Key("every", duration("10ms", "744h"), "Read the element in this cycle.")
+_ATTENTION = Key(
+    "attention", duration("0s", "1h"), "Read this long after the device's attention telegram.", protocols=DSFG
+)
+_GROUP = Key("group", integer(1, 16), "The interrogation group, besides the station interrogation.")
+_TYPE = Key(
+    "type",
+    choice(**{kind.value: kind for kind in (Kind.NORMALIZED, Kind.SCALED, Kind.FLOAT)}),
+    "The form of the value on the IEC side.",
+    "float",
+)
+_SCALE = Key("scale", SCALE, "A straight line between the device's values (X) and the IEC values (Y).")
+
+INDICATION = _point(
+    "an indication",
+    "hex",
+    Key("bit", integer(0, 31), "Which bit of the value to send; 0 is the lowest.", "0"),
+    Key("invert", BOOLEAN, "Send the opposite of the bit.", "false"),
+    Key(
+        "revision",
+        BOOLEAN,
+        "While this indication is set, hold back the device's measurements that have `attention`.",
+        "false",
+        protocols=DSFG,
+    ),
+    _EVERY,
+    _ATTENTION,
+    _GROUP,
+)
+
+MEASUREMENT = _point(
+    "a measurement",
+    None,
+    _TYPE,
+    _SCALE,
+    Key("threshold", NOT_NEGATIVE, "Send a change of at least this much, in X units; 0 sends any.", "0"),
+    Key("additive_threshold", POSITIVE, "Sum up smaller deviations, and send when they reach this."),
+    _EVERY,
+    _ATTENTION,
+    _GROUP,
+)
+
+TOTAL = _point(
+    "a total",
+    None,
+    Key("every", FREEZE_PERIOD, "Freeze on the clock in this period. Left out, only on request."),
+    Key("group", integer(1, 4), "The counter interrogation group.", "1"),
+    Key("overflow", choice(**OVERFLOWS), "Where the count starts again from 0.", "31bit"),
+    Key("factor", POSITIVE, "Multiplies the reading before it is cut to a whole number.", "1"),
+    Key(
+        "value",
+        choice("absolute", "difference"),
+        "Send the count, or its rise since the last freeze.",
+        "absolute",
+    ),
+)
+
+EVENT = _point(
+    "an event",
+    None,
+    Key("time_element", ELEMENT, "The element that holds the event's time."),
+    replace(_ATTENTION, default="1s"),
+    _GROUP,
+)
+
+SETPOINT = _point(
+    "a set-point",
+    "rational",
+    _TYPE,
+    _SCALE,
+    Key("min", NUMBER, "Refuse IEC values below this."),
+    Key("max", NUMBER, "Refuse IEC values above this."),
+    Key("select", BOOLEAN, "Demand select before execute.", "false"),
+    Key(
+        "access",
+        choice("open", "user", "calibration"),
+        "The element's protection. With user and calibration the access codes lead the write.",
+        "open",
+    ),
+    Key(
+        "readback_ioa",
+        IOA,
+        "Where the written value is reported: a measurement of the element, or a new point.",
+    ),
+    Key(
+        "digits",
+        integer(1, 17),
+        "For the elements add and ade: pad the access code with zeros to this length.",
+    ),
+)
+
+POINT_LISTS = {
+    "indications": INDICATION,
+    "measurements": MEASUREMENT,
+    "totals": TOTAL,
+    "events": EVENT,
+    "setpoints": SETPOINT,
+}

@@ -1,0 +1,1 @@
+"""Messages about a sheet, with the lines that they refer to."""

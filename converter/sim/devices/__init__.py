@@ -1,0 +1,1 @@
+"""Simulated DSfG devices."""

@@ -1,0 +1,208 @@
+"""The kinds of device: volume converter, chromatograph and recorder."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import astuple, dataclass, replace
+
+from converter.dsfg.values import DataType
+from converter.sim.devices.archive import Archive
+from converter.sim.devices.device import ALARM, NOTICE, REVISION, Device, Routine
+from converter.sim.devices.signals import Counter, Signal, Wave, constant, write_number
+
+NOTICE_INTERVAL = 60.0
+ANALYSIS_INTERVAL = 10.0
+REVISION_INTERVAL = 900.0
+REVISION_LENGTH = 30.0
+PUBLIC_KEY = ("agaa", "agab")  # our own choice: 192 bits in two texts of 24 hex digits
+LOGBOOK = "cbaad"
+
+STATUS_BITS = {0: ALARM, 2: NOTICE, 9: REVISION}
+_UNITS = ("bar", "C", "m3/h", "kg/m3", "kg/m3", "kWh/m3", "kWh", "mol%", "m3", "kW")
+_CALORIFIC_VALUE = Wave(11.18, 11.42, 3, 600)
+_DENSITY = Wave(0.771, 0.789, 4, 640)
+_CO2 = Wave(0.9, 1.5, 3, 710)
+# In mol%, beginning with nitrogen, methane, CO2 and ethane.
+_COMPONENTS = (
+    1.4,
+    91.6,
+    1.2,
+    4.5,
+    0.9,
+    0.14,
+    0.15,
+    0.03,
+    0.025,
+    0.005,
+    0.04,
+    0.002,
+    0.002,
+    0.002,
+    0.002,
+    0.002,
+    0.002,
+)
+_TEST_GAS = {"daaa": 10.123, "daba": 0.8312, "daca": 0.6429, "dada": 4.0, "dagd": 12.625}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _Analysed(Wave):
+    conditions: set[str]
+    test_gas: float
+
+    def __call__(self, moment: float) -> str:
+        if REVISION in self.conditions:
+            return write_number(self.test_gas, self.data_type, self.decimals)
+        return Wave.__call__(self, moment)
+
+
+def volume_converter(device: Device) -> Device:
+    _add_general_part(device, "U", "Volume converter")
+    signals = device.memory.signals
+    signals |= _metering(device)
+    signals |= {"bdce": _DENSITY, "bdje": _CALORIFIC_VALUE, "bdke": _CO2}
+    fixed = {"baca": "1204", "bacc": "13605", "bace": "26", "bccba": ".78", "bcjba": "11.3", "bckba": "1.2"}
+    signals |= {address: constant(text) for address, text in fixed.items()}
+    signals |= {"bhfa": signals["aea"], "bhfb": signals["aeb"], "bhfc": status_bits(device, STATUS_BITS)}
+    device.memory.writable |= dict.fromkeys(("bccba", "bcjba", "bckba"), True)
+    device.memory.standard_queries |= {
+        "bia": ("baaa", "baac", "baae", "bdde", "bdfe", "bhfc"),
+        "bib": ("baca", "bacc", "bace"),
+        "bic": ("bba", "bbb", "bbc"),
+        "bid": ("bdce", "bdje", "bdke", "bfa"),
+        "bie": ("bhfa", "bhfb", "bhfc"),
+    }
+    return device
+
+
+def chromatograph(device: Device) -> Device:
+    """Its values change with each analysis. During a revision they are those of a test gas."""
+    _add_general_part(device, "G", "Chromatograph")
+    memory = device.memory
+    gas = {"daaa": _CALORIFIC_VALUE, "daba": _DENSITY, "dada": _CO2}
+    gas |= {"daca": Wave(0.5963, 0.6102, 4, 640), "dagd": Wave(14.45, 14.65, 3, 600)}
+    for letter, share in zip("abcdefghijklmnopq", _COMPONENTS, strict=True):
+        swing = min(share / 10, 0.3)
+        gas[f"dah{letter}"] = Wave(share - swing, share + swing, 4, 600)
+    memory.signals |= gas
+    for address, test_gas in _TEST_GAS.items():
+        memory.signals[address] = _Analysed(
+            *astuple(gas[address]), conditions=device.conditions, test_gas=test_gas
+        )
+    memory.signals |= {"deq": memory.signals["aea"], "der": memory.signals["aeb"]}
+    memory.signals["dei"] = status_bits(device, STATUS_BITS)
+    memory.stamped, memory.measured_at = True, memory.wall()
+    analyse_every(device, ANALYSIS_INTERVAL)
+    device.routines[REVISION] = come_and_go(device, REVISION, REVISION_INTERVAL, REVISION_LENGTH)
+    return device
+
+
+def recorder(device: Device) -> Device:
+    _add_general_part(device, "R", "Recorder")
+    add_archives(device)
+    return device
+
+
+def add_archives(device: Device) -> None:
+    """One group of hourly values with four channels, and the logbook."""
+    memory, metering = device.memory, _metering(device)
+    now = memory.wall()
+    channels = {"caafd": "baaa", "caagd": "baae", "caahd": "bdde", "caaid": "bdfe"}
+    memory.archives |= {channel: Archive(metering[source], now) for channel, source in channels.items()}
+    memory.archives[LOGBOOK] = device.logbook
+    memory.signals |= {
+        "caaa": constant("Hourly values"),
+        "caab": constant(str(len(channels))),
+        "caac": lambda _: str(memory.archives["caafd"].orders(memory.wall()).start),
+        "caad": lambda _: str(memory.archives["caafd"].orders(memory.wall()).stop - 1),
+    }
+
+
+def status_bits(
+    device: Device,
+    conditions: Mapping[int, str],
+    inverted: int = 0,
+    data_type: DataType | None = DataType.HEX,
+) -> Signal:
+    def read(_moment: float) -> str:
+        bits = sum(1 << bit for bit, name in conditions.items() if name in device.conditions)
+        return write_number(bits ^ inverted, data_type or DataType.INTEGER)
+
+    return read
+
+
+def analyse(device: Device) -> None:
+    with device.lock:
+        device.memory.measured_at = device.memory.wall()
+        device.raise_attention("M")
+
+
+def analyse_every(device: Device, interval: float) -> None:
+    device.routines["analysis"] = _every(interval, lambda: analyse(device))
+
+
+def announce_values_every(device: Device, interval: float) -> None:
+    device.routines["new values"] = _every(interval, lambda: device.raise_attention("M"))
+
+
+def come_and_go(device: Device, condition: str, interval: float, length: float) -> Routine:
+    """The condition comes after each `interval` without it, and lasts for `length`."""
+
+    def change() -> float:
+        comes = condition not in device.conditions
+        device.set_condition(condition, comes)
+        return length if comes else interval
+
+    return Routine(change, interval)
+
+
+def _every(interval: float, action: Callable[[], None]) -> Routine:
+    def repeat() -> float:
+        action()
+        return interval
+
+    return Routine(repeat, interval)
+
+
+def _metering(device: Device) -> dict[str, Signal]:
+    """Each station number has a flow of its own."""
+    number = ord(device.address) % 32
+    size = 1 / (1 + (number - 1) % 4 / 3)
+    standard = Wave(10_500 * size, 14_500 * size, 1, 150 + 7 * number, number)
+    energy, actual = (
+        replace(standard, low=standard.low * factor, high=standard.high * factor)
+        for factor in (11.3, 1 / 46.5)
+    )
+    return {
+        "bba": standard,
+        "bbb": energy,
+        "bbc": actual,
+        "baaa": Counter(standard),
+        "baac": Counter(energy),
+        "baae": Counter(actual),
+        "bdde": Wave(41.2, 43.8, 3, 230, number),
+        "bdfe": Wave(6.5, 11.5, 2, 410, number),
+        "bfa": Wave(45.1, 47.9, 4, 230, number),
+    }
+
+
+def _add_general_part(device: Device, instance_type: str, model: str) -> None:
+    memory, serial = device.memory, f"{instance_type}{24_000 + ord(device.address) % 32}"
+    key = hashlib.sha256(serial.encode()).hexdigest().upper()
+    texts = {"aaa": instance_type, "aac": "1.0", "aba": "Simulated", "abb": model, "abc": serial}
+    texts |= {
+        "abd": "2023",
+        "abe": "2.4",
+        "abf": "65920080",
+        PUBLIC_KEY[0]: key[:24],
+        PUBLIC_KEY[1]: key[24:48],
+    }
+    texts |= {f"af{letter}": unit for letter, unit in zip("abcdefghij", _UNITS, strict=True)}
+    memory.signals |= {address: constant(text) for address, text in texts.items()}
+    memory.signals |= {
+        "aca": lambda _: memory.clock_text(memory.wall()),
+        "aea": lambda _: device.logbook.newest.value,
+        "aeb": lambda _: memory.clock_text(device.logbook.newest.moment),
+    }
+    # Spread out, so that a station's devices do not all call at once.
+    interval = NOTICE_INTERVAL + ord(device.address) % 32
+    device.routines[NOTICE] = come_and_go(device, NOTICE, interval, interval / 4)

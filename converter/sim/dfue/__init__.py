@@ -1,0 +1,1 @@
+"""A simulated DFÜ, which gives remote access to a station."""

@@ -1,0 +1,1 @@
+"""Simulated IEC 62056-21 meters."""

@@ -1,0 +1,1 @@
+"""Each kind of bus behind one interface."""

@@ -1,0 +1,159 @@
+"""A cell as the value of a sheet key, and back. Ranges and keywords are left to the sheet's own checks."""
+
+import re
+from collections.abc import Mapping
+from decimal import MAX_PREC, Context, Decimal
+from typing import TypeVar
+
+from converter.sheet.keys import scalars
+from converter.sheet.keys.definitions import FormError, Scalar
+from converter.tables.columns import squeezed
+from converter.tables.formats import guard
+from converter.tables.formats.grid import Cell, Value
+from converter.tables.numbers import DATE_REMEDY, DecimalMark, parse_number, unambiguous
+from converter.tables.report import TableError, shown
+
+T = TypeVar("T")
+
+Plain = str | int | bool | list[int]
+
+NUMERIC_KINDS = ("number", "duration")
+
+_LONGEST_WITHOUT_EXPONENT = 24
+_BOOLEANS = {
+    **dict.fromkeys(("true", "yes", "on", "1", "x", "wahr", "ja", "revisionsmeldung"), True),
+    **dict.fromkeys(("false", "no", "off", "0", "falsch", "nein"), False),
+}
+_UNITS = {
+    "ms": "ms",
+    **dict.fromkeys(("", "s", "sec", "sek", "second", "seconds", "sekunde", "sekunden"), "s"),
+    **dict.fromkeys(("min", "minute", "minutes", "minuten"), "min"),
+    **dict.fromkeys(("h", "std", "hour", "hours", "stunde", "stunden"), "h"),
+}
+_DURATION = re.compile(r"(.*?[\d.,])\s*([A-Za-z]*)\.?")
+_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_HEX = re.compile(r"0x[0-9a-f]+", re.IGNORECASE)
+_OCTETS = re.compile(r"\d{1,3}(?:\s*[,;/. -]\s*\d{1,3}){0,3}", re.ASCII)
+_LOOKS_LIKE_A_DATE = re.compile(r"\d\d\.\d\d\.\d{2,4}|\d\d?/\d\d?/\d{4}|\d{4}-\d\d-\d\d")
+
+
+def is_unset(cell: Cell) -> bool:
+    """Empty, or a placeholder where no text is expected."""
+    return not cell.fault and (
+        not cell.text.strip("-–'") or cell.text.upper().replace("_", " ") == "NOT USED"
+    )
+
+
+def from_cell(cell: Cell, form: Scalar, mark: DecimalMark | None) -> Plain:
+    match form.kind:
+        case "number":
+            return number(cell, mark)
+        case "integer":
+            return text(cell) if _HEX.fullmatch(text(cell)) else whole_number(cell, mark)
+        case "duration":
+            return duration(cell, mark)
+        case "boolean":
+            return keyword(cell, _BOOLEANS, "true or false")
+        case "address":
+            return _iec_address(cell, mark)
+        case "choice":
+            spellings = {squeezed(choice): choice for choice in form.choices}
+            return spellings.get(squeezed(cell.text), text(cell))
+        case "secret" if cell.numeric:
+            raise TableError("a number cell drops leading zeros; format it as text and type the secret again")
+    return text(cell)
+
+
+def to_cell(value: str | list[str], form: Scalar, mark: DecimalMark) -> Value:
+    if isinstance(value, list):
+        return str([scalars.whole_number(octet.strip()) for octet in value])
+    value = value.strip()
+    if form.kind == "boolean":
+        return "yes" if form.parse(value) else "no"  # Excel would translate true and false
+    if form.kind in ("number", "integer", "address") and _DECIMAL.fullmatch(value):
+        return Decimal(value)
+    if form.kind == "duration" and (parts := _DURATION.fullmatch(value)):
+        return unambiguous(Decimal(parts[1]), mark) + (parts[2] or "s")
+    return value or None
+
+
+def text(cell: Cell) -> str:
+    return guard.restore(cell.text)
+
+
+def keyword(cell: Cell, meanings: Mapping[str, T], expected: str) -> T:
+    if (word := squeezed(cell.text)) not in meanings or re.match(r"-?\d+[.,]\d|-\d", cell.text):
+        raise TableError(f"{shown(cell.text)} is not understood; write {expected}")
+    return meanings[word]
+
+
+def number(cell: Cell, mark: DecimalMark | None) -> str:
+    """In one spelling for each value, without zeros at the end."""
+    value = parse_number(cell, mark).normalize(Context(prec=MAX_PREC))
+    return f"{value:f}" if len(f"{value:f}") <= _LONGEST_WITHOUT_EXPONENT else f"{value:e}"
+
+
+def whole_number(cell: Cell, mark: DecimalMark | None) -> int:
+    value = parse_number(cell, mark)
+    if value != value.to_integral_value():
+        raise TableError(f"{shown(cell.text)} is not a whole number; write one without a fraction")
+    return int(value)
+
+
+def duration(cell: Cell, mark: DecimalMark | None) -> str:
+    parts = _DURATION.fullmatch(text(cell))
+    if not parts or parts[2].lower() not in _UNITS:
+        raise TableError(f"{shown(cell.text)} is not a duration; write it like 200ms, 20s, 3min or 1h")
+    return f"{number(Cell(parts[1], cell.numeric), mark)}{_UNITS[parts[2].lower()]}"
+
+
+def bus_address(cell: Cell) -> str:
+    """A program that takes a column for numbers writes station 3 as 3.0."""
+    return re.sub(r"^(\d\d?)[.,]00?$", r"\1", text(cell))
+
+
+def element(cell: Cell) -> str:
+    """A DSfG address, with or without the dashes that fill it up to five places, or an OBIS code."""
+    if cell.numeric:
+        raise TableError(
+            f"{cell.text} is a number cell, which drops zeros; format it as text and type it again"
+        )
+    if _LOOKS_LIKE_A_DATE.fullmatch(cell.text):
+        raise TableError(f"{shown(cell.text)} is no element; {DATE_REMEDY}")
+    if re.fullmatch("[A-Za-z][A-Za-z -]*[ -]|[A-Za-z]( [A-Za-z])+", cell.text):
+        return cell.text.replace(" ", "").rstrip("-").lower()
+    return text(cell)
+
+
+def _iec_address(cell: Cell, mark: DecimalMark | None) -> Plain:
+    written = text(cell)
+    if _HEX.fullmatch(written):
+        return written
+    if _LOOKS_LIKE_A_DATE.fullmatch(written):
+        raise TableError(f"{shown(written)} is no address; {DATE_REMEDY}, such as [1, 10, 14]")
+    inner = written.removeprefix("[").removesuffix("]").strip()
+    if not _OCTETS.fullmatch(inner) or written.isdigit():
+        return whole_number(cell, mark)
+    octets = [int(octet) for octet in re.findall(r"\d+", inner)]
+    if inner != written:
+        return octets
+    try:
+        value = parse_number(cell, mark)
+    except TableError:
+        if len(octets) == 2 and re.fullmatch(r"\d+[.,]\d+", written):
+            raise
+        return octets
+    grouped = all(len(group) == 3 for group in re.findall(r"\d+", written)[1:])
+    if value == value.to_integral_value() and not (grouped and max(octets) <= 255 and any(octets[1:])):
+        return int(value)
+    raise TableError(f"{shown(written)} may be a number or octets; write digits only, or octets as {octets}")
+
+
+def meaning(value: Plain | list[str], form: Scalar) -> object:
+    """What a value stands for, to compare two spellings of it. A bad one stands for itself."""
+    try:
+        if isinstance(value, list):
+            return sum(scalars.whole_number(str(octet)) << 8 * place for place, octet in enumerate(value))
+        return form.parse(str(value))
+    except FormError:
+        return value

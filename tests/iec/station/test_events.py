@@ -1,0 +1,127 @@
+import struct
+from dataclasses import replace
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from converter.iec.points import Kind, Quality
+from converter.iec.settings import Widths
+from tests.support.outstation import ALARM, FLOW, LEVEL, PRESSURE, TEMPERATURE
+
+NEW_YEAR = 1767225600.0
+TAG = "00 00 00 00 81 01 1a"
+
+
+def flood(site, values, point=PRESSURE):
+    for value in values:
+        site.outstation.report(point, value, Quality.GOOD)
+
+
+def values(asdus):
+    elements = [element for asdu in asdus if asdu.type_id == 36 for _, element in asdu.objects(Widths())]
+    return [struct.unpack_from("<f", element)[0] for element in elements]
+
+
+def test_events_keep_their_order_and_the_time_they_were_read(site, clock):
+    site.boot()
+    centre = site.add("main")
+    clock.wall_offset = NEW_YEAR - clock.now
+    site.outstation.report(ALARM, 0, Quality.OVERFLOW | Quality.NOT_TOPICAL)
+    site.outstation.report(TEMPERATURE, -1, Quality.GOOD)
+    site.outstation.report(LEVEL, -32768, Quality.OVERFLOW)
+    site.outstation.report(PRESSURE, 1.5, Quality.GOOD)
+    site.outstation.report(FLOW, 1.5, Quality.INVALID)
+    site.outstation.report(ALARM, 1, Quality.GOOD, NEW_YEAR + 0.001)
+    clock.advance(5)
+    centre.connect()
+    assert centre.collect()[2:] == [
+        f"1e 01 03 00 01 00 01 00 00 40 {TAG}",
+        f"23 01 03 00 01 00 03 00 00 ff ff 00 {TAG}",
+        f"22 01 03 00 01 00 02 00 00 00 80 01 {TAG}",
+        f"24 01 03 00 01 00 04 00 00 00 00 c0 3f 00 {TAG}",
+        f"24 01 03 00 02 00 04 00 00 00 00 c0 3f 80 {TAG}",
+        "1e 01 03 00 01 00 01 00 00 01 01 00 00 00 81 01 1a",
+    ]
+
+
+def test_events_are_packed_into_full_asdus(site, centre):
+    flood(site, range(1601))
+    asdus = centre.decoded()
+    assert [asdu.count for asdu in asdus] == [16] * 100 + [1]
+    assert not any(asdu.sequence for asdu in asdus)
+    assert values(asdus) == list(range(1601))
+
+
+def test_an_update_is_no_event(site, centre):
+    site.outstation.update(PRESSURE, 1.0, Quality.GOOD)
+    assert centre.collect() == []
+
+
+def test_tags_follow_the_sheets_zone_through_the_repeated_hour(site):
+    centre = site.start(zone=ZoneInfo("Europe/Berlin"))
+    site.outstation.report(ALARM, 1, Quality.GOOD, 1792888200)  # 2026-10-25 00:30Z
+    site.outstation.report(ALARM, 0, Quality.GOOD, 1792891800)
+    assert centre.collect() == [
+        "1e 02 03 00 01 00 01 00 00 01 00 00 1e 82 f9 0a 1a 01 00 00 00 00 00 1e 02 f9 0a 1a"
+    ]
+
+
+@pytest.mark.parametrize("hours", [25, -25])
+def test_a_step_of_the_wall_clock_disturbs_neither_link_nor_selection(site, centre, clock, hours):
+    centre.ask("32 01 06 00 01 00 17 00 00 00 00 c0 3f 80")
+    clock.wall_offset += hours * 3600
+    clock.advance(0.5)
+    assert centre.ask("32 01 06 00 01 00 17 00 00 00 00 c0 3f 00")[0][6:8] == "07"
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_what_was_not_acknowledged_comes_first(site, centre, restart):
+    flood(site, range(160))
+    before = values(centre.decoded(3))
+    centre.disconnect()
+    flood(site, [160])
+    if restart:
+        centre = site.start()
+    else:
+        centre.connect()
+    after = values(centre.decoded())
+    assert before == list(range(48))
+    assert after in (list(range(32, 161)), list(range(48, 161)))
+    assert centre.channel.queue.depth == 0
+
+
+def test_each_channel_gets_every_event_at_its_own_pace(site, centre):
+    other = site.join("other")
+    flood(site, range(100))
+    assert values(centre.decoded()) == list(range(100))
+    assert (centre.channel.queue.depth, other.channel.queue.depth) == (0, 100)
+    assert values(other.decoded()) == list(range(100))
+
+
+def test_one_alarm_outlasts_a_flood_into_a_full_queue(site, clock, caplog):
+    centre = site.start(queue_size=50)
+    centre.disconnect()
+    site.outstation.report(ALARM, 1, Quality.GOOD)
+    for start in range(0, 1000, 20):
+        flood(site, range(start, start + 20))
+        clock.advance()
+    centre.connect()
+    asdus = centre.decoded()
+    assert asdus[0].type_id == 30
+    assert values(asdus) == list(range(951, 1000))
+    assert centre.channel.queue.lost == 951
+    assert "dropped the oldest 20 measurements (951 lost so far)" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [replace(PRESSURE, meaning="density"), replace(PRESSURE, kind=Kind.SCALED), replace(PRESSURE, ioa=9)],
+)
+def test_a_changed_sheet_never_sends_an_event_under_another_meaning(site, centre, caplog, changed):
+    centre.disconnect()
+    flood(site, range(3))
+    flood(site, [7], FLOW)
+    centre = site.start(points=[changed, replace(FLOW, group=3)])
+    assert values(centre.decoded()) == [7]
+    assert centre.channel.queue.lost == 3
+    assert "Dropped 3 stored events of main" in caplog.text

@@ -1,0 +1,68 @@
+"""Builds tables, imports them and loads the result."""
+
+import io
+from dataclasses import dataclass
+
+from openpyxl import Workbook
+
+from converter.sheet.loader import check_text
+from converter.sheet.settings import Sheet
+from converter.tables.importing.importer import import_tables
+
+
+@dataclass
+class Result:
+    sheet: Sheet | None
+    text: str | None
+    errors: list[str]
+    warnings: list[str]
+    notes: list[str]
+
+    @property
+    def points(self):
+        assert self.sheet, self.errors
+        return [point for device in self.sheet.devices for point in device.entries()]
+
+    @property
+    def error(self):
+        assert self.sheet is None
+        assert len(self.errors) == 1, self.errors
+        return self.errors[0]
+
+
+def run_import(folder, *tables, **arguments):
+    """A table is text, bytes, or a pair of its name and either. Messages come without the folder."""
+    paths = []
+    for number, table in enumerate(tables, 1):
+        name, content = table if isinstance(table, tuple) else (f"t{number}", table)
+        paths.append(folder / name)
+        paths[-1].write_bytes(content.encode() if isinstance(content, str) else content)
+    output = arguments.pop("output", folder / "out.yaml")
+    imported = import_tables(paths, output, **arguments)
+    said = (
+        [str(found).replace(f"{folder}/", "") for found in imported.findings if found.severity == severity]
+        for severity in ("error", "warning", "note")
+    )
+    return Result(imported.text and check_text(imported.text, output).require(), imported.text, *said)
+
+
+def workbook(change=None, **worksheets):
+    book = Workbook()
+    book.remove(book.active)
+    for title, rows in worksheets.items():
+        worksheet = book.create_sheet(title)
+        for row in rows:
+            worksheet.append(row)
+    if change:
+        change(book)
+    stream = io.BytesIO()
+    book.save(stream)
+    return stream.getvalue()
+
+
+def rows_of(text):
+    """The rows of a table with semicolons, with whole numbers as numbers."""
+    return [
+        [int(cell) if cell.isdigit() else cell or None for cell in line.split(";")]
+        for line in text.splitlines()
+    ]
