@@ -51,6 +51,7 @@ class PointEntry:
     name: str = ""
     unit: str = ""
     data_type: DataType | None = None  # None: any decimal form
+    max_age: float | None = None  # None: it follows from the cycle
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -70,6 +71,7 @@ class Measurement(PointEntry):
     scale: Scale | None = None
     threshold: Decimal = Decimal(0)
     additive_threshold: Decimal | None = None
+    hold: bool | None = None  # None: it follows from the element
     every: float | None = None
     attention: float | None = None
     group: int | None = None
@@ -87,6 +89,7 @@ class Total(PointEntry):
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Event(PointEntry):
     time_element: str | None = None
+    every: float | None = None
     attention: float = 1.0
     group: int | None = None
 
