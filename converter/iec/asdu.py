@@ -20,17 +20,26 @@ class AsduError(ValueError):
 
 class TypeId(IntEnum):
     SINGLE = 1  # M_SP_NA_1
+    DOUBLE = 3  # M_DP_NA_1
+    BITSTRING = 7  # M_BO_NA_1
     NORMALIZED = 9  # M_ME_NA_1
     SCALED = 11  # M_ME_NB_1
     FLOAT = 13  # M_ME_NC_1
+    TOTAL = 15  # M_IT_NA_1
     SINGLE_TIMED = 30  # M_SP_TB_1
+    DOUBLE_TIMED = 31  # M_DP_TB_1
+    BITSTRING_TIMED = 33  # M_BO_TB_1
     NORMALIZED_TIMED = 34  # M_ME_TD_1
     SCALED_TIMED = 35  # M_ME_TE_1
     FLOAT_TIMED = 36  # M_ME_TF_1
     TOTAL_TIMED = 37  # M_IT_TB_1
+    SINGLE_COMMAND = 45  # C_SC_NA_1
+    DOUBLE_COMMAND = 46  # C_DC_NA_1
     SET_NORMALIZED = 48  # C_SE_NA_1
     SET_SCALED = 49  # C_SE_NB_1
     SET_FLOAT = 50  # C_SE_NC_1
+    SINGLE_COMMAND_TIMED = 58  # C_SC_TA_1
+    DOUBLE_COMMAND_TIMED = 59  # C_DC_TA_1
     SET_NORMALIZED_TIMED = 61  # C_SE_TA_1
     SET_SCALED_TIMED = 62  # C_SE_TB_1
     SET_FLOAT_TIMED = 63  # C_SE_TC_1
@@ -55,6 +64,7 @@ FILE_TYPES = range(TypeId.FILE_READY, TypeId.DIRECTORY + 1)
 
 
 class Cause(IntEnum):
+    CYCLIC = 1
     SPONTANEOUS = 3
     INITIALISED = 4
     REQUEST = 5
@@ -75,17 +85,26 @@ class Cause(IntEnum):
 # Octets of one object after its address. A segment has as many more as its fourth octet says.
 ELEMENT_SIZES: dict[int, int] = {
     TypeId.SINGLE: 1,
+    TypeId.DOUBLE: 1,
+    TypeId.BITSTRING: 5,
     TypeId.NORMALIZED: 3,
     TypeId.SCALED: 3,
     TypeId.FLOAT: 5,
+    TypeId.TOTAL: 5,
     TypeId.SINGLE_TIMED: 8,
+    TypeId.DOUBLE_TIMED: 8,
+    TypeId.BITSTRING_TIMED: 12,
     TypeId.NORMALIZED_TIMED: 10,
     TypeId.SCALED_TIMED: 10,
     TypeId.FLOAT_TIMED: 12,
     TypeId.TOTAL_TIMED: 12,
+    TypeId.SINGLE_COMMAND: 1,
+    TypeId.DOUBLE_COMMAND: 1,
     TypeId.SET_NORMALIZED: 3,
     TypeId.SET_SCALED: 3,
     TypeId.SET_FLOAT: 5,
+    TypeId.SINGLE_COMMAND_TIMED: 8,
+    TypeId.DOUBLE_COMMAND_TIMED: 8,
     TypeId.SET_NORMALIZED_TIMED: 10,
     TypeId.SET_SCALED_TIMED: 10,
     TypeId.SET_FLOAT_TIMED: 12,

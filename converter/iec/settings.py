@@ -28,8 +28,28 @@ class OutstationSettings:
     interrogation_time_tags: bool = False
     select_timeout: float = 30.0
     command_max_age: float = 30.0
-    clock: Literal["system", "control_centre"] = "system"
+    commands: Literal["both", "tagged", "untagged"] = "both"
+    clock: Literal["system", "synchronised", "control_centre"] = "system"
+    clock_sync_timeout: float | None = None
+    summer_time_bit: Literal["obey", "ignore"] = "obey"
     queue_size: int = 100_000
+    order: Literal["oldest_first", "alarms_first"] = "oldest_first"
+    # None: both the clock and a request freeze totals, and every freeze is sent unasked.
+    counter_mode: Literal["A", "B", "C", "D"] | None = None
+    total_time_tags: bool = True  # type 37; otherwise type 15
+
+    @property
+    def clock_freezes_totals(self) -> bool:
+        return self.counter_mode in (None, "A", "B")
+
+    @property
+    def request_freezes_totals(self) -> bool:
+        return self.counter_mode in (None, "C", "D")
+
+    @property
+    def sends_frozen_totals(self) -> bool:
+        """Whether a freeze is an event. Otherwise the frozen value waits to be read."""
+        return self.counter_mode in (None, "A", "D")
 
 
 @dataclass(frozen=True, slots=True)

@@ -35,7 +35,7 @@ class Mask:
             objects = asdu.objects(widths)
         except AsduError:
             objects = []
-        if len(objects) == 1:
+        if len(objects) == 1 and (asdu.type_id in _FILE_SECRETS or asdu.type_id in SETPOINT_KINDS):
             body = asdu.body[: widths.ioa] + self._blank(asdu, *objects[0])
         else:
             body = asdu.body[: widths.ioa].ljust(len(asdu.body), b"\0")
