@@ -1,0 +1,1 @@
+"""The running gateway's local socket, both ends."""
