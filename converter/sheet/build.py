@@ -83,11 +83,14 @@ def _bus(name: str, bus: Fields, top: Fields, references: References) -> Bus:
 
 def _device(device: Fields, top: Fields) -> Device:
     values = {"address": "", "timezone": top["timezone"], **device.values, "bus": bus_name(device, top)}
-    for name, kind in (("online", Online), ("tunnel", Tunnel)):
+    for name, section in (("online", Online), ("tunnel", Tunnel)):
         if name in values:
-            values[name] = kind(**device[name].values)
-    for name, entry in _ENTRIES.items():
-        values[name] = tuple(entry(**_point(point, device)) for point in device.each(name))
+            values[name] = section(**device[name].values)
+    values["archives"] = ()
+    for name, kind in _ENTRIES.items():
+        entries = [kind(**_point(point, device)) for point in device.each(name)]
+        values[name] = tuple(entry for entry in entries if not entry.archive)
+        values["archives"] += tuple(entry for entry in entries if entry.archive)
     return Device(**values)
 
 

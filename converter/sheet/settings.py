@@ -52,6 +52,8 @@ class PointEntry:
     unit: str = ""
     data_type: DataType | None = None  # None: any decimal form
     max_age: float | None = None  # None: it follows from the cycle
+    archive: bool = False
+    catch_up: float = 35 * 86400.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -92,6 +94,9 @@ class Event(PointEntry):
     every: float | None = None
     attention: float = 1.0
     group: int | None = None
+
+
+ArchiveEntry = Measurement | Total | Event
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -141,6 +146,7 @@ class Device:
     totals: tuple[Total, ...] = ()
     events: tuple[Event, ...] = ()
     setpoints: tuple[SetpointEntry, ...] = ()
+    archives: tuple[ArchiveEntry, ...] = ()  # those with `archive`, which are in none of the lists above
 
     def entries(self) -> Iterator[PointEntry]:
         for entries in (self.indications, self.measurements, self.totals, self.events, self.setpoints):

@@ -17,7 +17,13 @@ _DECIMAL = re.compile(_NUMBER)
 _DURATION = re.compile(rf"({_NUMBER})\s*([a-z]*)")
 _COMMA = re.compile(r"[+-]?[0-9.]*,[0-9]")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
-_UNITS = {"h": Decimal(3600), "min": Decimal(60), "s": Decimal(1), "ms": Decimal("0.001")}
+_UNITS = {
+    "d": Decimal(86400),
+    "h": Decimal(3600),
+    "min": Decimal(60),
+    "s": Decimal(1),
+    "ms": Decimal("0.001"),
+}
 _TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 
 
@@ -91,9 +97,11 @@ def seconds(text: str) -> float:
     return float(Decimal(found[1]) * _UNITS[found[2] or "s"])
 
 
-def spell_duration(value: float) -> str:
+def spell_duration(value: float, in_days: bool = False) -> str:
+    """Days only on request: programs read what the validator prints, and know hours."""
     exact = Decimal(str(value))
-    unit = next((unit for unit, size in _UNITS.items() if exact >= size and exact % size == 0), "s")
+    units = {unit: size for unit, size in _UNITS.items() if in_days or unit != "d"}
+    unit = next((unit for unit, size in units.items() if exact >= size and exact % size == 0), "s")
     return f"{(exact / _UNITS[unit]).normalize():f}{unit}"
 
 
@@ -105,7 +113,7 @@ def duration(shortest: str, longest: str) -> Scalar:
             raise FormError(f"is out of range; write a duration from {shortest} to {longest}")
         return value
 
-    pattern = r"^([0-9]+\.?[0-9]*|\.[0-9]+) ?(ms|s|min|h)?$"
+    pattern = r"^([0-9]+\.?[0-9]*|\.[0-9]+) ?(ms|s|min|h|d)?$"
     schema = {"type": ["string", "number"], "pattern": pattern, "minimum": lowest, "maximum": highest}
     return Scalar("duration", parse, schema)
 
