@@ -6,6 +6,7 @@ from decimal import Decimal
 from enum import Enum
 
 from converter.iec.points import Kind
+from converter.sheet.keys.archives import ARCHIVE_KEYS
 from converter.sheet.keys.points import OVERFLOWS, POINT_LISTS
 from converter.sheet.keys.scalars import spell_duration
 from converter.sheet.settings import (
@@ -23,7 +24,8 @@ _MONITOR_TYPES = {Kind.SINGLE: 30, Kind.NORMALIZED: 34, Kind.SCALED: 35, Kind.FL
 _COMMAND_TYPES = {Kind.NORMALIZED: (48, 61), Kind.SCALED: (49, 62), Kind.FLOAT: (50, 63)}
 _FILE_TYPES = tuple(range(120, 127))
 _OVERFLOW_NAMES = {modulus: name for name, modulus in OVERFLOWS.items()}
-_COLUMNS = ("ioa", "element", "common_address", "name", "unit")
+_COLUMNS = ("ioa", "element", "common_address", "name", "unit", "field")
+_ARCHIVE_KEYS = {key.name for key in ARCHIVE_KEYS}
 
 Detail = str | int | bool
 
@@ -45,15 +47,24 @@ class Listed:
 
 def list_points(sheet: Sheet) -> list[Listed]:
     """By common address and object address."""
-    points = (point for device in sheet.devices for point in _device_points(device))
-    return sorted(points, key=lambda point: (point.common_address, point.ioa))
+    return sorted(_points(sheet, with_details=True), key=lambda point: (point.common_address, point.ioa))
 
 
 def count_points(sheet: Sheet) -> int:
-    return sum(1 for device in sheet.devices for _ in _device_points(device, with_details=False))
+    return sum(1 for _ in _points(sheet, with_details=False))
 
 
-def _device_points(device: Device, with_details: bool = True) -> Iterator[Listed]:
+def _points(sheet: Sheet, with_details: bool) -> Iterator[Listed]:
+    for device in sheet.devices:
+        yield from _device_points(device, with_details)
+    for own in sheet.diagnostics:
+        type_ids = (_MONITOR_TYPES[Kind.SINGLE],)
+        yield Listed(
+            own.common_address, own.ioa, "diagnostic", type_ids, "", "", "", "", own.condition, "", {}
+        )
+
+
+def _device_points(device: Device, with_details: bool) -> Iterator[Listed]:
     owner = (device.bus, device.name, device.address)
 
     def own(ioa: int, kind: str, type_ids: tuple[int, ...], **details: Detail) -> Listed:
@@ -73,8 +84,12 @@ def _device_points(device: Device, with_details: bool = True) -> Iterator[Listed
             yield own(device.tunnel.attention_ioa, "attention", _FILE_TYPES)
     for list_name, section in POINT_LISTS.items():
         keys = [key for key in section.keys if with_details and key not in _COLUMNS]
+        kind, usual = list_name.removesuffix("s"), [key for key in keys if key not in _ARCHIVE_KEYS]
         for entry in getattr(device, list_name):
-            yield mapped(entry, entry.ioa, list_name.removesuffix("s"), _type_ids(entry), *keys)
+            yield mapped(entry, entry.ioa, kind, _type_ids(entry), *usual)
+        for entry in device.archives:
+            if type(entry).__name__.lower() == kind:
+                yield mapped(entry, entry.ioa, kind, _type_ids(entry), *keys)
     measured = {(entry.common_address, entry.ioa) for entry in device.measurements}
     for entry in device.setpoints:
         if entry.readback_ioa and (entry.common_address, entry.readback_ioa) not in measured:
@@ -103,7 +118,7 @@ def _spell(key: str, value: object) -> Detail:
             text = f"{value:f}"
             return text.rstrip("0").rstrip(".") if "." in text else text
         case float():
-            return spell_duration(value)
+            return spell_duration(value, in_days=key == "catch_up")
         case Enum():
             return str(value.value)
         case int():

@@ -15,10 +15,22 @@ from converter.iec.settings import (
     Widths,
 )
 from converter.lines.settings import TCP_PREFIX, Framing, LineSettings
+from converter.meters.settings import with_field
 from converter.sheet import settings
 from converter.sheet.fields import Fields
 from converter.sheet.references import References
-from converter.sheet.settings import Bus, Device, DialIn, Nameplate, Online, Scale, Sheet, Tunnel, Web
+from converter.sheet.settings import (
+    Bus,
+    Device,
+    Diagnostic,
+    DialIn,
+    Nameplate,
+    Online,
+    Scale,
+    Sheet,
+    Tunnel,
+    Web,
+)
 
 _LOOPBACK = (ip_network("127.0.0.0/8"), ip_network("::1"))
 _LINE_KEYS = ("port", "baud", "parity", "rs485", "echo")
@@ -43,6 +55,10 @@ def build(top: Fields, references: References) -> Sheet:
         iec101=top["iec101"] and _iec101(top["iec101"], references),
         outstation=OutstationSettings(**_values(top["outstation"])),
         web=top["web"] and Web(**top["web"].values),
+        diagnostics=tuple(
+            Diagnostic(condition=name, common_address=diagnostics_address(top) or 1, ioa=point["ioa"])
+            for name, point in _values(top.values.get("diagnostics"), "common_address").items()
+        ),
     )
 
 
@@ -52,6 +68,12 @@ def bus_name(device: Fields, top: Fields) -> str | None:
     if device.lacks("bus"):
         return names[0] if len(names) == 1 else None
     return next((name for name in names if name.lower() == (device["bus"] or "").lower()), None)
+
+
+def diagnostics_address(top: Fields) -> int | None:
+    """The common address of the gateway's own points."""
+    owners = (top.values["diagnostics"], *top.each("devices")[:1])
+    return next((one["common_address"] for one in owners if not one.lacks("common_address")), 1)
 
 
 def _values(fields: Fields | None, *without: str) -> dict[str, Any]:
@@ -77,7 +99,8 @@ def _bus(name: str, bus: Fields, top: Fields, references: References) -> Bus:
         values["dial_in"] = DialIn(**{"allow": _LOOPBACK, "id": dial_in["id"]} | dial_in.values)
     # The rate of a remote station's bus is unknown, so allow for the slowest.
     rate = bus["baud"] if bus["protocol"] == "dsfg-a" else min(BAUD_RATES)
-    line = _line(bus, "7E1" if parity == "port" else "8N1", references)
+    framing = values.get("framing", "7E1")
+    line = _line(bus, "8N1" if framing == "7E1" and parity == "software" else framing, references)
     return Bus(name=name, line=line, timing=Timing.at(rate, **_values(bus["timers"])), **values)
 
 
@@ -96,6 +119,7 @@ def _device(device: Fields, top: Fields) -> Device:
 
 def _point(point: Fields, device: Fields) -> dict[str, Any]:
     values = {"common_address": device["common_address"]} | point.values
+    values["element"] = with_field(values["element"], values.pop("field", None))
     if "scale" in values:
         values["scale"] = Scale(**values["scale"].values)
     return values

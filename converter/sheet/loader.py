@@ -12,6 +12,7 @@ from converter.sheet.checks.bus_load import MAX_LOAD, bus_loads
 from converter.sheet.checks.devices import check_devices
 from converter.sheet.checks.elements import check_elements
 from converter.sheet.checks.links import check_links
+from converter.sheet.checks.meters import check_meters
 from converter.sheet.checks.points import check_points
 from converter.sheet.problems.collector import ProblemCollector
 from converter.sheet.problems.problem import Problem, SheetError, UnreadableError
@@ -86,6 +87,7 @@ def _check(root: Node, collector: ProblemCollector, references: References) -> S
     top = Reader(collector, references).read(root)
     check_links(top, references)
     check_devices(top)
+    check_meters(top)
     check_addresses(top)
     for device in top.each("devices"):
         check_points(device)

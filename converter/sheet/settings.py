@@ -12,7 +12,8 @@ from converter.dsfg.values import DataType
 from converter.iec.points import Kind
 from converter.iec.settings import Iec101Settings, Iec104Settings, OutstationSettings
 from converter.lines.access import Network
-from converter.lines.settings import Endpoint, LineSettings
+from converter.lines.settings import Endpoint, Framing, LineSettings
+from converter.meters.settings import DialogueName
 
 Protocol = Literal["dsfg-a", "dsfg-b", "iec62056-21"]
 
@@ -139,6 +140,11 @@ class Device:
     access_codes: tuple[Secret, ...] = ()
     access_code_timeout: float = 60.0
     crc_start: int = field(default=0, repr=False)  # 0: no CRC
+    dialogue: DialogueName = "readout"
+    wake_up: bool = False
+    password: Secret | None = None
+    lock: str = "customer"
+    read_command: str | None = None
     online: Online | None = None
     tunnel: Tunnel | None = None
     indications: tuple[Indication, ...] = ()
@@ -187,11 +193,22 @@ class Bus:
     nameplate: Nameplate = Nameplate()
     password: Secret | None = None
     dial_in: DialIn | None = None
+    max_baud: int | None = None
+    framing: Framing = "7E1"  # of meters
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Web:
     listen: Endpoint
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Diagnostic:
+    """A single point for the gateway's own state."""
+
+    condition: str  # its key
+    common_address: int
+    ioa: int
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -205,3 +222,4 @@ class Sheet:
     iec101: Iec101Settings | None = None
     outstation: OutstationSettings = OutstationSettings()  # noqa: RUF009
     web: Web | None = None
+    diagnostics: tuple[Diagnostic, ...] = ()

@@ -17,6 +17,7 @@ from converter.sheet.keys.common import (
     TIMEOUT,
 )
 from converter.sheet.keys.definitions import CLASS_A, DSFG, METER, PROTOCOLS, Key, Section
+from converter.sheet.keys.meters import METER_BUS_KEYS
 from converter.sheet.keys.scalars import (
     ascii_text,
     choice,
@@ -104,4 +105,5 @@ BUS = Section(
         hidden=True,
     ),
     Key("dial_in", DIAL_IN, "Let remote centres reach this bus by DSfG-B.", protocols=CLASS_A),
+    *METER_BUS_KEYS,
 )

@@ -9,6 +9,7 @@ from converter.sheet.keys.common import (
     TIMEOUT,
 )
 from converter.sheet.keys.definitions import DSFG, METER, Key, ListOf, Section
+from converter.sheet.keys.meters import METER_DEVICE_KEYS
 from converter.sheet.keys.points import POINT_LISTS
 from converter.sheet.keys.scalars import (
     NAME,
@@ -46,13 +47,12 @@ DEVICE = Section(
         "A number, or its octets low first. Devices may share it.",
         required=True,
     ),
-    Key("timezone", ZONE, "The zone of the device's clock, where it is not the sheet's.", protocols=DSFG),
+    Key("timezone", ZONE, "The zone of the device's clock, where it is not the sheet's."),
     Key(
         "time_tags",
         choice("converter", "device"),
         "With device, use an element's own time if it has one.",
         "converter",
-        protocols=DSFG,
     ),
     Key(
         "access_codes",
@@ -72,6 +72,7 @@ DEVICE = Section(
         protocols=DSFG,
         hidden=True,
     ),
+    *METER_DEVICE_KEYS,
     Key("online", ONLINE, "A single point that says whether the device is answering."),
     Key("tunnel", TUNNEL, "Carry raw DSfG telegrams as IEC files.", protocols=DSFG),
     Key("indications", ListOf(POINT_LISTS["indications"]), "Bits, sent as single points."),
