@@ -4,8 +4,9 @@ import csv
 import io
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import click
 
@@ -28,6 +29,11 @@ class Report:
     columns: Sequence[str]
     rows: list[Row] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)  # each makes the command fail
+
+
+def format_option(*more: str) -> Callable[[Any], Any]:
+    choices = click.Choice((*FORMATS, *more), case_sensitive=False)
+    return click.option("--format", "output_format", type=choices, default="table", show_default=True)
 
 
 def note(text: str) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from typing import Any
 
-from converter.commissioning.survey import Survey
-from converter.dsfg.catalogue import CATALOGUE, Known
+from converter.commissioning.survey import PLACES, Survey
+from converter.dsfg.catalogue import Known
 from converter.dsfg.characters import STATIONS
 from converter.dsfg.timing import BAUD_RATES, Timing
 from converter.dsfg.values import DataType
@@ -80,7 +80,7 @@ def _device(found: Survey, zone: tzinfo, every: str) -> Plain:
 
 
 def _place(address: str) -> int:
-    return 10 * (list(CATALOGUE).index(address) if address in CATALOGUE else 0)
+    return 10 * (PLACES.index(address) if address in PLACES else 0)
 
 
 def _points(found: Survey, address: str, known: Known, every: str) -> list[tuple[str, int, Plain]]:

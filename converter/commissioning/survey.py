@@ -5,28 +5,22 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
-from converter.dsfg.catalogue import BY_INSTANCE_TYPE, Known
+from converter.dsfg.catalogue import CATALOGUE, Known
 from converter.dsfg.nameplate import NAMEPLATE
 from converter.dsfg.queries import Ask, QueryError, read_current
 from converter.dsfg.values import BadValueError, DataType, parse_number, parse_time
 
 _CLOCK = "aca"
 _CLOCK_TOLERANCE = 900.0
-_GENERAL_EVENT = {
-    "aea": Known("Last event", data_type=DataType.INTEGER, time_element="aeb"),
-    "aeb": Known("Time of the last event", data_type=DataType.TIME),
-}
-# The element in which a device states its own unit, by the usual unit of that quantity.
-_UNIT_ELEMENTS = {
-    "bar": "afa",
-    "°C": "afb",
-    "m³/h": "afc",
-    "kg/m³": "afe",
-    "kWh/m³": "aff",
-    "kWh": "afg",
-    "mol%": "afh",
-    "m³": "afi",
-    "kW": "afj",
+_GENERAL_EVENT = {address: CATALOGUE[address] for address in ("aea", "aeb")}
+PLACES = (
+    *("aaa", "aba", "abb", "aca", "acb", "baaa", "baac", "baae", "baca", "bacc", "bace", "bba", "bbb", "bbc"),
+    *("bccba", "bcjba", "bckba", "bdce", "bdde", "bdfe", "bdje", "bdke", "bfa", "bhfa", "bhfb", "bhfc"),
+    *("daaa", "daba", "daca", "dada", "dagd", "dei", "deq", "der"),
+)
+BY_INSTANCE_TYPE = {
+    kind: {address: CATALOGUE[address] for address in PLACES if address[0] == branch}
+    for kind, branch in ("Ub", "Gd", "Qd")
 }
 
 
@@ -40,7 +34,7 @@ class Survey:
 
     def unit(self, known: Known) -> str:
         """Only what the device says: a guessed unit would make a right number wrong."""
-        return self.texts.get(_UNIT_ELEMENTS.get(known.unit, ""), "")
+        return self.texts.get(known.unit_element, "")
 
     @property
     def zone(self) -> tzinfo | None:
@@ -62,7 +56,7 @@ async def survey(ask: Ask, station: str, zones: Iterable[tzinfo], *, with_elemen
             found.elements = await _probe(ask, BY_INSTANCE_TYPE.get(found.texts.get("aaa", ""), {}))
             if not any(known.time_element for known in found.elements.values()):
                 found.elements |= await _probe(ask, _GENERAL_EVENT)
-            units = {_UNIT_ELEMENTS.get(known.unit, "") for known in found.elements.values()} - {""}
+            units = {known.unit_element for known in found.elements.values()} - {""}
             found.texts |= await _read_texts(ask, sorted(units))
     except QueryError as error:
         found.problem = str(error)

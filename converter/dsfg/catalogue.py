@@ -1,68 +1,85 @@
-"""The DSfG elements that we know by name. Most are one vendor's practice; an unknown address is no error."""
+"""The DSfG elements that we know by name. Most are one vendor's practice; an unknown address is no error.
 
-from dataclasses import dataclass
+In `catalogue.tsv`, a `?` in an address stands for the letter of any group, channel or logbook.
+"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import NamedTuple
 
 from converter.dsfg.values import DataType
 
 
-@dataclass(frozen=True, slots=True)
-class Known:
+class Role(StrEnum):
+    COUNTER = "counter"
+    MEASURED = "measured"
+    ANALYSED = "analysed"  # a gas quality result: during a revision it is that of the test gas
+    SETTING = "setting"
+    STATUS = "status"
+    EVENT = "event"
+    FACT = "fact"  # nameplate, units and times, which can only be read
+    STATION = "station"  # its value is a bus address
+    QUERY = "query"  # a standard query: it stands for other elements
+    ARCHIVE = "archive"
+    SECRET = "secret"
+    OTHER = "other"  # we know its name, but not its form or use
+
+
+class Known(NamedTuple):
     name: str
-    unit: str = ""  # the usual one; a device states its own in `afa`..`afj`
-    data_type: DataType | None = None  # None: some decimal form
-    is_counter: bool = False
-    is_writable: bool = False
+    german: str = ""
+    role: Role = Role.OTHER
+    data_type: DataType | None = None  # None: some decimal form, as far as the role tells
+    unit: str = ""  # the usual one
+    unit_element: str = ""  # where a device states its own
     time_element: str | None = None  # set for an event number
 
+    @property
+    def is_counter(self) -> bool:
+        return self.role is Role.COUNTER
 
-def _counter(name: str, unit: str) -> Known:
-    return Known(name, unit, is_counter=True)
+    @property
+    def is_writable(self) -> bool:
+        return self.role is Role.SETTING
+
+    @property
+    def is_gas_quality(self) -> bool:
+        return self.role is Role.ANALYSED
 
 
-_GENERAL = {
-    "aaa": Known("Instance type", data_type=DataType.TEXT),
-    "aba": Known("Maker", data_type=DataType.TEXT),
-    "abb": Known("Model", data_type=DataType.TEXT),
-    "aca": Known("Clock", data_type=DataType.TIME, is_writable=True),
-    "acb": Known("Time zone", data_type=DataType.TEXT, is_writable=True),
-}
+def _load() -> dict[str, Known]:
+    roles, types = {role.value: role for role in Role}, {kind.value: kind for kind in DataType}
+    rows = {}
+    for line in Path(__file__).with_suffix(".tsv").read_text(encoding="utf-8").splitlines()[1:]:
+        address, name, german, role, kind, unit, unit_element, time, *_ = line.split("\t") + [""] * 4
+        rows[address] = Known(name, german, roles[role], types.get(kind), unit, unit_element, time or None)
+    return rows
 
-_VOLUME_CONVERTER = {
-    "baaa": _counter("Standard volume", "m³"),
-    "baac": _counter("Energy", "kWh"),
-    "baae": _counter("Actual volume", "m³"),
-    "baca": _counter("Standard volume under disturbance", "m³"),
-    "bacc": _counter("Energy under disturbance", "kWh"),
-    "bace": _counter("Actual volume under disturbance", "m³"),
-    "bba": Known("Standard flow", "m³/h"),
-    "bbb": Known("Energy flow", "kW"),
-    "bbc": Known("Actual flow", "m³/h"),
-    "bccba": Known("Substitute standard density", "kg/m³", is_writable=True),
-    "bcjba": Known("Substitute calorific value", "kWh/m³", is_writable=True),
-    "bckba": Known("Substitute CO2", "mol%", is_writable=True),
-    "bdce": Known("Standard density", "kg/m³"),
-    "bdde": Known("Pressure", "bar"),
-    "bdfe": Known("Temperature", "°C"),
-    "bdje": Known("Calorific value", "kWh/m³"),
-    "bdke": Known("CO2", "mol%"),
-    "bfa": Known("Conversion factor"),
-    "bhfa": Known("Last event", data_type=DataType.INTEGER, time_element="bhfb"),
-    "bhfb": Known("Time of the last event", data_type=DataType.TIME),
-    "bhfc": Known("Status bits", data_type=DataType.HEX),
-}
 
-_GAS_QUALITY = {
-    "daaa": Known("Calorific value", "kWh/m³"),
-    "daba": Known("Standard density", "kg/m³"),
-    "daca": Known("Relative density"),
-    "dada": Known("CO2", "mol%"),
-    "dagd": Known("Wobbe index", "kWh/m³"),
-    "dei": Known("Status bits", data_type=DataType.HEX),
-    "deq": Known("Last event", data_type=DataType.INTEGER, time_element="der"),
-    "der": Known("Time of the last event", data_type=DataType.TIME),
-}
+_ROWS = _load()
+CATALOGUE = {address: known for address, known in _ROWS.items() if "?" not in address}
 
-CATALOGUE = _GENERAL | _VOLUME_CONVERTER | _GAS_QUALITY
 
-# A device's own elements, by its instance type (`aaa`).
-BY_INSTANCE_TYPE = {"U": _VOLUME_CONVERTER, "G": _GAS_QUALITY, "Q": _GAS_QUALITY}
+def look_up(address: str) -> Known | None:
+    """Unlike `CATALOGUE`, it also knows the elements of a recorder's groups, channels and logbooks."""
+    return CATALOGUE.get(address) or _ROWS.get(_pattern(address))
+
+
+def search(words: str) -> dict[str, Known]:
+    """The rows that have each word in one of their names, or at the start of their address."""
+    wanted = _fold(words).split()
+
+    def fits(address: str, known: Known) -> bool:
+        names = _fold(f"{known.name} {known.german}")
+        return all(word in names or address.startswith(word) or address == _pattern(word) for word in wanted)
+
+    return {address: known for address, known in _ROWS.items() if fits(address, known)}
+
+
+def _pattern(address: str) -> str:
+    return address[:2] + "?" * (len(address) - 3) + address[-1:]
+
+
+def _fold(text: str) -> str:
+    """Not every keyboard has umlauts."""
+    return text.casefold().replace("ä", "ae").replace("ö", "oe").replace("ü", "ue")

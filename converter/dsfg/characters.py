@@ -18,6 +18,7 @@ US = b"\x1f"
 # A station is known by its receive address (EADR).
 STATIONS = tuple(string.ascii_uppercase + "[\\]^")
 MASTER = "_"
+ALL_STATIONS = (*STATIONS, MASTER)  # the master is often a device with an extra job
 BROADCAST = "@"
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
+from converter.dsfg.answer_size import answer_share
 from converter.dsfg.matching import Matcher
 from converter.dsfg.telegram import Telegram, make_read, parse_telegram
 from converter.dsfg.transport import Delivery, Outgoing
@@ -13,6 +14,7 @@ from converter.lines.clock import Alarm, Clock
 MAX_WAITING = 32
 # The link keeps a write's deadline itself; this is how long its report may take after that.
 _REPORT_GRACE = 2.0
+_CROWDED_BUS = 3  # a full telegram takes nearly TS on a quiet bus, and longer while others talk
 
 
 class Outcome(Enum):
@@ -60,6 +62,15 @@ class Wire:
     withdraw: Callable[[int], None]
     answer_timeout: float
     telegram_timeout: float
+    whole_telegrams: bool = (
+        False  # class B: nothing of an answer comes before its last block has crossed the bus
+    )
+
+    def patience(self, request: Telegram) -> float:
+        """From the delivery of a request to the first sign of its answer."""
+        if not self.whole_telegrams:
+            return self.answer_timeout
+        return self.answer_timeout + _CROWDED_BUS * self.telegram_timeout * answer_share(request)
 
 
 class Conversation:
@@ -70,6 +81,10 @@ class Conversation:
         self._waiting: list[Request] = []
         self._open: _Open | None = None
         self.matcher = Matcher()
+
+    @property
+    def is_idle(self) -> bool:
+        return self._open is None and not self._waiting
 
     def submit(self, request: Request) -> None:
         if len(self._waiting) >= MAX_WAITING:
@@ -105,7 +120,7 @@ class Conversation:
                 self._finish(current, Result(Outcome.NOT_SENT))
             return
         current.delivered = True
-        current.deadline = self._wire.clock.time() + self._wire.answer_timeout
+        current.deadline = self._wire.clock.time() + self._wire.patience(request.telegram)
         if request.on_sent is not None:
             request.on_sent()
         if request.telegram.wants_answer:

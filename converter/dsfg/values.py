@@ -24,12 +24,32 @@ class BadValueError(ValueError):
 
 
 _DECIMAL = re.compile(r"[+-]?([0-9]{1,24}(\.[0-9]{1,24})?|\.[0-9]{1,24})([Ee][+-]?[0-9]{1,2})?")
+_WHOLE = re.compile(r" *\+?[0-9]{1,17} *")
+_BUS_LETTERS, _GERMAN_LETTERS = "[\\]{|}~@", "ÄÖÜäöüß§"
+_FROM_BUS, _TO_BUS = (
+    str.maketrans(_BUS_LETTERS, _GERMAN_LETTERS),
+    str.maketrans(_GERMAN_LETTERS, _BUS_LETTERS),
+)
 _FORMS = {
     DataType.INTEGER: re.compile(r"[+-]?[0-9]{1,17}"),
     DataType.BOOLEAN: re.compile(r"[01]"),
     DataType.HEX: re.compile(r"[0-9A-Fa-f]{1,8}"),
     DataType.TIME: re.compile(r"[0-9A-Fa-f]{8}"),
 }
+
+
+def from_bus_text(text: str) -> str:
+    """Texts are in the German 7-bit code, which has umlauts where ASCII has brackets."""
+    return text.translate(_FROM_BUS)
+
+
+def to_bus_text(text: str) -> str:
+    return text.translate(_TO_BUS)
+
+
+def parse_whole(text: str) -> int | None:
+    """An order number, a status or a count. Some devices put a plus before it."""
+    return int(text) if _WHOLE.fullmatch(text) else None
 
 
 def parse_number(text: str, data_type: DataType | None = None) -> Decimal:

@@ -12,8 +12,7 @@ from click.testing import CliRunner
 from converter.cli import validate
 from converter.commissioning import bus_access
 from converter.commissioning.first_sheet import first_sheet
-from converter.commissioning.survey import Survey
-from converter.dsfg.catalogue import BY_INSTANCE_TYPE
+from converter.commissioning.survey import BY_INSTANCE_TYPE, Survey
 from converter.dsfg.characters import STATIONS
 from converter.dsfg.timing import Timing
 from converter.lines.pty import Pty

@@ -1,6 +1,6 @@
 """Warnings for elements that are probably mistyped, or mapped in a way that does not suit them."""
 
-from converter.dsfg.catalogue import CATALOGUE, Known
+from converter.dsfg.catalogue import Known, Role, look_up
 from converter.dsfg.values import DataType
 from converter.meters.obis import parse_obis
 from converter.sheet.fields import Fields
@@ -8,6 +8,8 @@ from converter.sheet.keys.definitions import METER
 from converter.sheet.keys.points import POINT_LISTS
 
 _HEX_FORMS = (DataType.HEX, DataType.TIME)
+# Their form is not known, or depends on what is recorded. Access codes have checks of their own.
+_ANY_USE = (Role.OTHER, Role.ARCHIVE, Role.SECRET)
 
 
 def check_elements(device: Fields) -> None:
@@ -16,7 +18,9 @@ def check_elements(device: Fields) -> None:
             if device.protocol == METER:
                 _check_obis(point)
                 continue
-            known = CATALOGUE.get(point["element"])
+            known = look_up(point["element"] or "")
+            if point.values.get("archive") or (known and known.role in _ANY_USE):
+                continue
             if known and (complaint := _misuse(name, known) or _misreading(point, known)):
                 point.warn("element", f"{point['element']} ({known.name}) {complaint}")
             elif (
@@ -39,6 +43,8 @@ def _check_obis(point: Fields) -> None:
 
 def _misuse(list_name: str, known: Known) -> str:
     match list_name:
+        case _ if known.role is Role.QUERY:
+            return "stands for several elements; list those that you need"
         case "setpoints":
             return "" if known.is_writable else "is usually read-only; check the element"
         case _ if known.data_type is DataType.TEXT:
@@ -49,7 +55,7 @@ def _misuse(list_name: str, known: Known) -> str:
             )
         case "totals" if not known.is_counter:
             return "is not a counter; list it under 'measurements'"
-        case "indications" if known.data_type is not DataType.HEX:
+        case "indications" if known.role is not Role.STATUS:
             return "is not a set of status bits; check the element"
         case "events" if not known.time_element:
             return "is not an event number; check the element"
@@ -58,7 +64,9 @@ def _misuse(list_name: str, known: Known) -> str:
 
 def _misreading(point: Fields, known: Known) -> str:
     """10 is a valid number in both notations, so the mistake would pass for a good value."""
-    if "data_type" in point.faulty or (point["data_type"] in _HEX_FORMS) == (known.data_type in _HEX_FORMS):
+    if "data_type" in point.faulty or known.data_type is DataType.BOOLEAN:
+        return ""
+    if (point["data_type"] in _HEX_FORMS) == (known.data_type in _HEX_FORMS):
         return ""
     if known.data_type in _HEX_FORMS:
         return f"is written in hex digits, not decimal ones; set 'data_type: {known.data_type.value}'"

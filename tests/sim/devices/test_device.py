@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from converter.commissioning.survey import BY_INSTANCE_TYPE
 from converter.dsfg.blocks import split_telegram
-from converter.dsfg.catalogue import BY_INSTANCE_TYPE
 from converter.dsfg.crc import has_wrong_crc
 from converter.dsfg.telegram import parse_telegram
 from converter.dsfg.values import parse_number
