@@ -13,6 +13,7 @@ _MODULES = {
     "simulate": "simulate",
     "scan": "scan",
     "read": "read",
+    "elements": "elements",
     "tunnel": "tunnel",
     "import": "table_import",
     "export": "table_export",

@@ -24,6 +24,7 @@ from converter.sheet.settings import (
     Device,
     Diagnostic,
     DialIn,
+    Login,
     Nameplate,
     Online,
     Scale,
@@ -96,12 +97,20 @@ def _bus(name: str, bus: Fields, top: Fields, references: References) -> Bus:
         plate["commissioned"] = moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone)
     values["nameplate"] = Nameplate(**plate)
     if dial_in := bus["dial_in"]:
-        values["dial_in"] = DialIn(**{"allow": _LOOPBACK, "id": dial_in["id"]} | dial_in.values)
+        values["dial_in"] = _dial_in(dial_in)
     # The rate of a remote station's bus is unknown, so allow for the slowest.
     rate = bus["baud"] if bus["protocol"] == "dsfg-a" else min(BAUD_RATES)
     framing = values.get("framing", "7E1")
     line = _line(bus, "8N1" if framing == "7E1" and parity == "software" else framing, references)
     return Bus(name=name, line=line, timing=Timing.at(rate, **_values(bus["timers"])), **values)
+
+
+def _dial_in(dial_in: Fields) -> DialIn:
+    logins = tuple(Login(**login.values) for login in dial_in.each("logins")) or (
+        Login(password=dial_in["password"], allow_writes=dial_in["allow_writes"]),
+    )
+    values = {"allow": _LOOPBACK, "id": dial_in["id"], "password": logins[0].password} | dial_in.values
+    return DialIn(**values | {"logins": logins})
 
 
 def _device(device: Fields, top: Fields) -> Device:

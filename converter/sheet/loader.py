@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,25 +54,38 @@ def check_file(path: Path | str, *, at_station: bool = False) -> Checked:
         text = read_text(Path(path))
     except SheetError as error:
         return Checked(None, error.problems)
+    except MemoryError:
+        return _too_large(path)
     return check_text(text, path, at_station=at_station)
 
 
 def check_text(text: str, path: Path | str = "sheet.yaml", *, at_station: bool = False) -> Checked:
     """`path` names the sheet in messages, and is what its relative paths start from."""
+    with suppress(MemoryError):  # the tree is freed only once the exception is
+        return _check_text(text, path, at_station)
+    return _too_large(path)
+
+
+def _too_large(path: Path | str) -> Checked:
+    message = "there is not enough memory to read this sheet; split the station, or allow the program more"
+    return Checked(None, (Problem(str(path), 1, 1, "error", message),))
+
+
+def _check_text(text: str, path: Path | str, at_station: bool) -> Checked:
     sheet = None
-    with _collector_paused():
+    with _garbage_collection_paused():
         root, collector = parse(text, Path(path))
         try:
             if root is not None:
                 sheet = _check(root, collector, References(Path(path).absolute().parent, at_station))
         except UnreadableError as error:
             collector.give_up(error)
-        del root  # or the collector's first run would walk the whole tree
+        del root  # or the garbage collector's first run would walk the whole tree
     return Checked(sheet, collector.problems)
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def _garbage_collection_paused() -> Iterator[None]:
     """The tree has no cycles, and searching it for them again and again takes a quarter of the time."""
     was_enabled = gc.isenabled()
     gc.disable()

@@ -170,10 +170,18 @@ class Nameplate:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Login:
+    name: str = ""  # empty for the plain `password` of dial_in
+    password: Secret
+    allow_writes: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class DialIn:
     listen: Endpoint
     allow: tuple[Network, ...]  # never empty: loopback where the sheet has none
     id: str
+    logins: tuple[Login, ...] = ()
     password: Secret
     allow_writes: bool = False
     idle_timeout: float = 120.0
@@ -192,6 +200,7 @@ class Bus:
     retries: int = 2
     nameplate: Nameplate = Nameplate()
     password: Secret | None = None
+    station_id: str | None = None
     dial_in: DialIn | None = None
     max_baud: int | None = None
     framing: Framing = "7E1"  # of meters

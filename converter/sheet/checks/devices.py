@@ -1,5 +1,6 @@
 """Checks of each device's name and place on its bus."""
 
+from converter.dsfg.characters import MASTER
 from converter.sheet.build import bus_name
 from converter.sheet.fields import Fields
 from converter.sheet.keys.definitions import METER
@@ -53,6 +54,10 @@ def _check_addresses(bus: Fields, devices: list[Fields]) -> None:
         if first is not device:
             where = f"{label(first)} (line {first.place('address')[0]})"
             _clash(device, "address", f"{label(device)} has the same bus address {address} as {where}")
+        elif address == MASTER and bus["role"] == "master" and bus.lacks("address"):
+            device.error(
+                "address", f"{address} is our own address as bus master; give the bus a free 'address'"
+            )
         elif address == bus["address"]:
             where = f"line {bus.place('address')[0]}"
             device.error(

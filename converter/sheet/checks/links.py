@@ -48,10 +48,35 @@ def _check_bus(bus: Fields) -> None:
             )
         if "general_poll" in bus.values:
             bus.warn("general_poll", "only a bus master polls; remove 'general_poll', or set 'role: master'")
+    if bus["dial_in"]:
+        _check_logins(bus["dial_in"])
     if timers := bus["timers"]:
         for short, long in (("ta", "tc"), ("ta", "ts")):
             if timers[short] and timers[long] and timers[short] >= timers[long]:
                 timers.error(long, f"{long} must be longer than {short}; raise it")
+
+
+def _check_logins(dial_in: Fields) -> None:
+    if dial_in.lacks("password", "logins"):
+        dial_in.error(
+            "password", "'password' is missing in dial_in; add it (what a calling centre must give)"
+        )
+    for key in ("password", "allow_writes") if not dial_in.lacks("logins") else ():
+        if not dial_in.lacks(key):
+            dial_in.error(key, f"each of the 'logins' has its own '{key}'; move this one into a login")
+    for first, second in combinations(dial_in.each("logins"), 2):
+        line = first.place()[0]
+        if second["name"] and first["name"] == second["name"]:
+            second.error("name", f"the login in line {line} has this name too; give each its own")
+        # Blanks pad a password on the line, and one that is absent on this machine is empty.
+        one, other = (
+            login["password"].reveal().rstrip() if login["password"] else "" for login in (first, second)
+        )
+        if one and one == other:
+            second.error(
+                "password",
+                f"the login in line {line} has this password too, and nothing else tells callers apart; give each its own",
+            )
 
 
 def _check_ports(lines: list[Fields], references: References) -> None:

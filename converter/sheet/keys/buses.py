@@ -16,11 +16,12 @@ from converter.sheet.keys.common import (
     SECRET_FORMS,
     TIMEOUT,
 )
-from converter.sheet.keys.definitions import CLASS_A, DSFG, METER, PROTOCOLS, Key, Section
+from converter.sheet.keys.definitions import CLASS_A, DSFG, METER, PROTOCOLS, Key, ListOf, Section
 from converter.sheet.keys.meters import METER_BUS_KEYS
 from converter.sheet.keys.scalars import (
-    ascii_text,
+    NAME,
     choice,
+    device_text,
     duration,
     integer,
     integer_among,
@@ -34,7 +35,7 @@ from converter.sheet.keys.station_scalars import (
 )
 
 _PASSWORD = secret(PASSWORD_SIZE)
-_PLATE_TEXT = ascii_text(MAX_TEXT)
+_PLATE_TEXT = device_text(MAX_TEXT)
 
 TIMERS = Section(
     "the timers",
@@ -53,15 +54,25 @@ NAMEPLATE = Section(
     Key("instance_type", INSTANCE_TYPE, "One letter, our element aaa.", "X"),
 )
 
+MAX_LOGINS = 8
+
+_CALLER_PASSWORD = Key("password", _PASSWORD, f"What a calling centre must give. {SECRET_FORMS}", hidden=True)
+
+LOGIN = Section(
+    "a login",
+    Key("name", NAME, "Names the caller in the log.", required=True),
+    replace(_CALLER_PASSWORD, required=True),
+    ALLOW_WRITES,
+)
+
 DIAL_IN = Section(
     "dial_in",
     LISTEN,
     ALLOW,
-    Key("id", ascii_text(IDENTITY_SIZE), "The identification that a calling centre gets.", "DSFG-GATEWAY"),
-    Key(
-        "password", _PASSWORD, f"What a calling centre must give. {SECRET_FORMS}", required=True, hidden=True
-    ),
+    Key("id", device_text(IDENTITY_SIZE), "The identification that a calling centre gets.", "DSFG-GATEWAY"),
+    _CALLER_PASSWORD,
     ALLOW_WRITES,
+    Key("logins", ListOf(LOGIN, least=1, most=MAX_LOGINS), "Several callers, in place of `password`."),
     Key("idle_timeout", duration("10ms", "24h"), "Hang up after this long without traffic.", "2min"),
 )
 
@@ -103,6 +114,12 @@ BUS = Section(
         f"For the login at the DFÜ. {SECRET_FORMS}",
         protocols=("dsfg-b",),
         hidden=True,
+    ),
+    Key(
+        "station_id",
+        device_text(IDENTITY_SIZE),
+        "The id that the DFÜ must give before we send the password.",
+        protocols=("dsfg-b",),
     ),
     Key("dial_in", DIAL_IN, "Let remote centres reach this bus by DSfG-B.", protocols=CLASS_A),
     *METER_BUS_KEYS,

@@ -24,6 +24,7 @@ _UNITS = {
     "s": Decimal(1),
     "ms": Decimal("0.001"),
 }
+_GERMAN = "ÄÖÜäöüß§"
 _TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 
 
@@ -158,9 +159,9 @@ LABEL = Scalar("text", _name, ANY_TEXT | {"maxLength": MAX_NAME}, may_be_empty=T
 PATH = Scalar("path", one_line, {"type": "string", "minLength": 1})
 
 
-def _ascii(longest: int) -> Callable[[str], str]:
+def _ascii(longest: int, also: str = "") -> Callable[[str], str]:
     def parse(text: str) -> str:
-        if not (text.isascii() and text.isprintable()):
+        if not re.fullmatch(f"[ -~{also}]*", text):
             raise FormError("has a character that DSfG cannot carry; use printable ASCII and straight quotes")
         if len(text) > longest:
             raise FormError(f"does not fit its field; use at most {longest} characters")
@@ -169,8 +170,10 @@ def _ascii(longest: int) -> Callable[[str], str]:
     return parse
 
 
-def ascii_text(longest: int) -> Scalar:
-    return Scalar("text", _ascii(longest), ANY_TEXT | {"pattern": f"^[ -~]{{1,{longest}}}$"})
+def device_text(longest: int) -> Scalar:
+    """What the German 7-bit code can carry."""
+    pattern = f"^[ -~{_GERMAN}]{{1,{longest}}}$"
+    return Scalar("text", _ascii(longest, _GERMAN), ANY_TEXT | {"pattern": pattern})
 
 
 def secret(longest: int) -> Scalar:

@@ -46,19 +46,25 @@ IOA = _iec_address(3, 2**24 - 1)
 COMMON_ADDRESS = _iec_address(2, 2**16 - 2)
 
 
-def _bus_address(stations: tuple[str, ...]) -> Scalar:
-    def parse(text: str) -> str:
-        if text.isascii() and text.upper() in stations:
-            return text.upper()
-        if re.fullmatch("[0-9]{1,4}", text) and 1 <= int(text) <= len(stations):
-            return stations[int(text) - 1]
-        raise FormError(f"is not a bus address; write a letter or a station number from 1 to {len(STATIONS)}")
-
-    return Scalar("text", parse, {"enum": [*stations, *range(1, len(stations) + 1)]})
+_ALL_STATIONS = (*STATIONS, MASTER)
+_UMLAUTS = {"Ä": "[", "Ö": "\\", "Ü": "]"}  # as manuals call stations 27 to 29
 
 
-STATION = _bus_address(STATIONS)
-OWN_STATION = _bus_address((*STATIONS, MASTER))
+def _station(text: str) -> str:
+    if text.isascii() and text.upper() in _ALL_STATIONS:
+        return text.upper()
+    if text.upper() in _UMLAUTS:
+        return _UMLAUTS[text.upper()]
+    if re.fullmatch("[0-9]{1,4}", text) and 1 <= int(text) <= len(_ALL_STATIONS):
+        return _ALL_STATIONS[int(text) - 1]
+    raise FormError(
+        f"is not a bus address; write a letter or a station number from 1 to {len(_ALL_STATIONS)}"
+    )
+
+
+STATION = OWN_STATION = Scalar(
+    "text", _station, {"enum": [*_ALL_STATIONS, *_UMLAUTS, *range(1, len(_ALL_STATIONS) + 1)]}
+)
 METER_ADDRESS = patterned(
     "[0-9A-Za-z ]{0,32}", "is not a meter address; write up to 32 letters and digits", schema=ANY_TEXT
 )
