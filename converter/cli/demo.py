@@ -83,10 +83,10 @@ def hints(port: int, page: Endpoint) -> list[tuple[str, str]]:
     scada = f"{programs / 'python'} tools/scada.py"
     option, suffix = ("", "") if port == _DEFAULT_PORT else (f" --port {port}", f":{port}")
     tunnel = f"{programs / 'dsfg-converter'} tunnel 127.0.0.1{suffix} --common-address 1 --ioa 490"
+    centre = [("Watch", f"{scada} watch{option}"), ("Set-point", f"{scada} set 1 140 2.5{option}")]
     return [
         ("Status page", f"http://{page}/"),
-        ("Watch", f"{scada} watch{option}"),
-        ("Set-point", f"{scada} set 1 140 2.5{option}"),
+        *(centre if Path("tools/scada.py").is_file() else ()),  # only a clone has it
         ("Archive", f"{tunnel} --archive caafd --from 9990"),
     ]
 

@@ -75,7 +75,8 @@ def _check_logins(dial_in: Fields) -> None:
         if one and one == other:
             second.error(
                 "password",
-                f"the login in line {line} has this password too, and nothing else tells callers apart; give each its own",
+                f"the login in line {line} has this password too, and nothing else tells callers apart; "
+                "give each its own",
             )
 
 
