@@ -7,10 +7,13 @@ from converter.iec.points import Kind
 
 SELECT = 0x80  # S/E in a set-point's qualifier
 SEQUENCE_MASK = 0x1F  # a total's sequence number, below its quality bits
-_SINGLE_QUALITY = 0xF0  # a single point has no OV: that bit is its state
+_STATE_BITS = {Kind.SINGLE: 0x01, Kind.DOUBLE: 0x03}  # they share one octet with the quality
+_STATE_QUALITY = 0xF0  # so these points have no OV
 
 EVENT_TYPES = {
     Kind.SINGLE: TypeId.SINGLE_TIMED,
+    Kind.DOUBLE: TypeId.DOUBLE_TIMED,
+    Kind.BITSTRING: TypeId.BITSTRING_TIMED,
     Kind.NORMALIZED: TypeId.NORMALIZED_TIMED,
     Kind.SCALED: TypeId.SCALED_TIMED,
     Kind.FLOAT: TypeId.FLOAT_TIMED,
@@ -18,9 +21,12 @@ EVENT_TYPES = {
 }
 UNTIMED_TYPES = {
     Kind.SINGLE: TypeId.SINGLE,
+    Kind.DOUBLE: TypeId.DOUBLE,
+    Kind.BITSTRING: TypeId.BITSTRING,
     Kind.NORMALIZED: TypeId.NORMALIZED,
     Kind.SCALED: TypeId.SCALED,
     Kind.FLOAT: TypeId.FLOAT,
+    Kind.TOTAL: TypeId.TOTAL,
 }
 MONITOR_KINDS: dict[int, Kind] = {
     type_id: kind for types in (EVENT_TYPES, UNTIMED_TYPES) for kind, type_id in types.items()
@@ -34,30 +40,38 @@ SETPOINT_KINDS: dict[int, Kind] = {
     TypeId.SET_FLOAT_TIMED: Kind.FLOAT,
 }
 
-_SHORT, _FLOAT, _COUNTER = Struct("<hB"), Struct("<fB"), Struct("<iB")
-
-
-def _layout(kind: Kind) -> Struct:
-    return _FLOAT if kind is Kind.FLOAT else _COUNTER if kind is Kind.TOTAL else _SHORT
+_SHORT, _FLOAT = Struct("<hB"), Struct("<fB")
+_LAYOUTS = {
+    Kind.BITSTRING: Struct("<IB"),
+    Kind.NORMALIZED: _SHORT,
+    Kind.SCALED: _SHORT,
+    Kind.FLOAT: _FLOAT,
+    Kind.TOTAL: Struct("<iB"),
+}
 
 
 def value_size(kind: Kind) -> int:
-    """Octets of the number alone; not for single points."""
-    return _layout(kind).size - 1
+    """Octets of the number alone; not for SINGLE and DOUBLE."""
+    return _LAYOUTS[kind].size - 1
 
 
 def encode_element(kind: Kind, value: float, flags: int) -> bytes:
     """A wire value with its quality or qualifier octet. A value that the type cannot hold raises."""
-    if kind is Kind.SINGLE:
-        return bytes((int(flags) & _SINGLE_QUALITY | bool(value),))
-    return _layout(kind).pack(value if kind is Kind.FLOAT else int(value), flags)
+    if kind is Kind.FLOAT:
+        return _FLOAT.pack(value, flags)
+    if kind not in _STATE_BITS:
+        return _LAYOUTS[kind].pack(int(value), flags)
+    state = bool(value) if kind is Kind.SINGLE else int(value)
+    if state & ~_STATE_BITS[kind]:
+        raise ValueError(f"a double point is 0 to 3, not {value}")
+    return bytes((int(flags) & _STATE_QUALITY | state,))
 
 
 def decode_element(kind: Kind, element: bytes) -> tuple[float, int, bytes]:
     """The wire value, the quality or qualifier octet, and the time tag (empty where there is none)."""
-    if kind is Kind.SINGLE:
-        return element[0] & 1, element[0] & _SINGLE_QUALITY, element[1:]
-    layout = _layout(kind)
+    if bits := _STATE_BITS.get(kind):
+        return element[0] & bits, element[0] & _STATE_QUALITY, element[1:]
+    layout = _LAYOUTS[kind]
     value, flags = layout.unpack_from(element)
     return value, flags, element[layout.size :]
 

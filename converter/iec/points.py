@@ -6,6 +6,8 @@ from enum import Enum, IntFlag
 
 class Kind(Enum):
     SINGLE = "single"
+    DOUBLE = "double"
+    BITSTRING = "bitstring"
     NORMALIZED = "normalized"
     SCALED = "scaled"
     FLOAT = "float"
@@ -33,7 +35,11 @@ NEVER_READ = Quality.INVALID | Quality.NOT_TOPICAL
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Point:
-    """A point in monitor direction. Its value is as on the wire: 0 or 1, a signed integer, or a float."""
+    """A point in monitor direction. Its value is as on the wire.
+
+    That is 0 or 1 for SINGLE; 0 to 3 for DOUBLE (1 is off, 2 is on); 32 bits without a sign for BITSTRING;
+    otherwise a signed integer or a float.
+    """
 
     common_address: int
     ioa: int
@@ -42,11 +48,14 @@ class Point:
     meaning: str = ""
     group: int | None = None  # interrogation group 1..16, or a total's counter group 1..4
     expendable: bool = False  # a measurement: the first to go when a queue is full
+    archive: bool = False  # its events are a device's archive entries, which are never dropped for room
+    cyclic: float | None = None  # seconds between its transmissions with cause 1
+    bus: str = ""  # no part of the meaning, but a store of format 1 knows the point by it
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Setpoint:
-    """A point in control direction: NORMALIZED, SCALED or FLOAT."""
+    """In control direction: a SINGLE or DOUBLE command, or a NORMALIZED, SCALED or FLOAT value."""
 
     common_address: int
     ioa: int

@@ -283,5 +283,6 @@ class Session:
     def _trace(self, direction: str, asdu: bytes) -> None:
         if trace.isEnabledFor(logging.DEBUG):
             widths = self.channel.widths
-            text = describe(self.channel.application.mask(asdu, widths), widths)
-            trace.debug("%s %s: %s", direction, self.peer.name, text)
+            masked = self.channel.application.mask(asdu, widths)
+            details = {"asdu": masked, "widths": widths}
+            trace.debug("%s %s: %s", direction, self.peer.name, describe(masked, widths), extra=details)

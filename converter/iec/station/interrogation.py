@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 from converter.iec.asdu import Asdu, Cause
 from converter.iec.backend import Backend
-from converter.iec.elements import UNTIMED_TYPES
+from converter.iec.points import Kind
 from converter.iec.settings import OutstationSettings
 from converter.iec.station.command import Command
 from converter.iec.station.image import Image
 
 _STATION = 20  # QOI; the groups follow it
 _GROUPS = 16
+_KINDS = [kind for kind in Kind if kind is not Kind.TOTAL]
 
 
 class Interrogations:
@@ -63,7 +64,7 @@ class Interrogations:
     def _answers(self, command: Command, group: int | None) -> Iterator[Asdu]:
         request, channel = command.asdu, command.session.channel
         cause = Cause.INTERROGATED + (group or 0)
-        yield from self._image.answers(request, cause, UNTIMED_TYPES, group, channel.widths, channel.max_asdu)
+        yield from self._image.answers(request, cause, _KINDS, group, channel.widths, channel.max_asdu)
         del self._running[request.common_address]
         if self._settings.interrogation == "cached":
             # Not from inside `take`: the termination is on its way before the devices are troubled.
