@@ -160,7 +160,15 @@ def test_the_defaults_are_the_documented_ones():
     loaded = load(sheet("events: [{element: xa, ioa: 1}]", top=iec101("")))
     bus, server, (device,) = loaded.buses["main"], loaded.iec104, loaded.devices
     assert loaded.timezone == device.timezone == ZoneInfo("UTC")
-    assert loaded.outstation == OutstationSettings("fresh", 20, False, 30, 30, "system", 100_000)
+    assert loaded.outstation == OutstationSettings(
+        interrogation="fresh",
+        interrogation_timeout=20,
+        interrogation_time_tags=False,
+        select_timeout=30,
+        command_max_age=30,
+        clock="system",
+        queue_size=100_000,
+    )
     assert (bus.protocol, bus.role, bus.answer_timeout, bus.retries) == ("dsfg-a", "instance", 10, 2)
     assert (server.k, server.w, server.t1, server.t2, server.t3, server.max_connections) == (
         12,
@@ -201,7 +209,11 @@ def test_writing_out_all_defaults_of_the_key_table_changes_nothing():
             return value
         if not hasattr(form, "keys"):
             return {name: with_defaults(item, form.item) for name, item in value.items()}
-        defaults = {name: key.default for name, key in form.keys.items() if key.default}
+        defaults = {
+            name: key.default
+            for name, key in form.keys.items()
+            if key.default and "dsfg-a" in key.protocols and name != "catch_up"
+        }
         return defaults | {name: with_defaults(item, form.keys[name].form) for name, item in value.items()}
 
     spelled_out = write_plain(with_defaults(data, SHEET))

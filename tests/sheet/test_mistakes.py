@@ -81,13 +81,35 @@ KEYS_AND_VALUES = [
     (point("totals", "element: baaa, ioa: [1, 2, 3, 4]"), "has 4 octets"),
     (point("totals", "element: baaa, ioa: 1.10.140"), "its octets low first"),
     (sheet("common_address: [255, 255]"), "is the broadcast address"),
-    (sheet("address: 31"), "from 1 to 30"),
+    (sheet("address: 32"), "from 1 to 31"),
+    (sheet("address: 31", bus="port: /dev/a, role: master"), "our own address as bus master"),
+    (
+        sheet(
+            bus=BUS
+            + ", dial_in: {listen: '[::1]:1', logins: [{name: a, password: p}, {name: b, password: p}]}"
+        ),
+        "has this password too",
+    ),
+    (
+        sheet(
+            bus=BUS
+            + ", dial_in: {listen: '[::1]:1', logins: [{name: a, password: p}, {name: a, password: q}]}"
+        ),
+        "has this name too",
+    ),
+    (
+        sheet(
+            bus=BUS + ", dial_in: {listen: '[::1]:1', allow_writes: true, logins: [{name: a, password: p}]}"
+        ),
+        "move this one into a login",
+    ),
+    (sheet(bus=BUS + ", dial_in: {listen: '[::1]:1'}"), "'password' is missing in dial_in"),
     (sheet("timezone: Berlin"), "did you mean 'Europe/Berlin'?"),
     (sheet("timezone: MEZ"), "write it like Europe/Berlin"),
     (sheet("timezone: localtime"), "is not a time zone"),
     (sheet("timezone: ../etc"), "is not a time zone"),
     (sheet(bus=BUS + ", baud: 4800"), "write 9600, 19200"),
-    (sheet(bus=BUS + ", nameplate: {maker: Müller}"), "printable ASCII"),
+    (sheet(bus=BUS + ", nameplate: {maker: Café}"), "printable ASCII"),
     (sheet(bus=BUS + ", nameplate: {commissioned: 01/02/2024}"), "write it like 2024-05-31"),
     (sheet(bus="port: COM3, address: X"), "Windows name"),
     (sheet(bus="port: 'box:4001', address: X"), "tcp://host:port"),

@@ -25,7 +25,8 @@ _HARMLESS_LISTS = {
     if (isinstance(key.form, Scalar) and key.form.octets)
     or (isinstance(key.form, ListOf) and isinstance(key.form.item, Scalar) and not key.hidden)
 }
-_SOUNDS_SECRET = re.compile("acc|pass|pw|code|crc|secret|kenn|zugang")
+_SOUNDS_SECRET = re.compile("acc|pass|pw|code|crc|secret|kenn|zugang|login")
+_LOGIN_FORMS = re.compile(r"""[ "']*($|[\[#]|public|scramb)""")
 _SWALLOWED_KEY = re.compile(rf"({'|'.join(_HIDDEN)})\W?:", re.IGNORECASE)  # by a stray quote or sign
 _TOKEN = re.compile(
     r"""(?P<comment>(?<!\S)\#.*)
@@ -88,8 +89,7 @@ class _Scan:
                 return False
             self._secret_depth = None
         rest = token.string[token.end() : token.end() + 8]
-        # `access: 0815` is a code under the wrong key.
-        if name in _HIDDEN or (name == "access" and rest.lstrip(" \"'[")[:1].isdigit()):
+        if name in _HIDDEN or _is_misplaced_secret(name, rest):
             self._secret_depth = len(self._brackets)
         elif name not in _HARMLESS and (token["colon"] != ":" or rest[:1].strip()):
             return self._shows  # a part of a value, like tcp://
@@ -140,6 +140,13 @@ class Excerpts:
             if line.strip()[:1] not in ("", "#") and _depth(line) < depth:
                 return line
         return ""
+
+
+def _is_misplaced_secret(key: str, rest: str) -> bool:
+    """`access: 0815` and `login: hunter2` are secrets under the wrong key."""
+    if key in ("login", "logins"):
+        return not _LOGIN_FORMS.match(rest)
+    return key == "access" and rest.lstrip(" \"'[")[:1].isdigit()
 
 
 def _cover(found: re.Match[str]) -> str:
