@@ -11,9 +11,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from converter.gateway import status
+from converter.gateway import status, wording
 from converter.gateway.gateway import Gateway
-from converter.web import wording
 from converter.web.point_table import PointTable, Row
 
 Hints = Sequence[tuple[str, str]]
@@ -36,7 +35,7 @@ async def show_lines(gateway: Gateway, table: PointTable, hints: Hints) -> None:
         await table.refresh()
         for index, row in enumerate(table.rows):
             point = row.point
-            value = f"{wording.value_text(point, row.scale)} {point.unit}".rstrip()
+            value = f"{wording.value_text(point)} {point.unit}".rstrip()
             line = f"{point.common_address}/{point.ioa} {point.device}, {point.name}: {value}"
             line += f" ({wording.quality_words(point)})"
             if line != shown.get(index) and (index in shown or not point.quality):
@@ -111,7 +110,7 @@ def _line(row: Row, room: int) -> Text:
     line = Text.assemble(
         (f"{point.ioa} ", "dim"),
         f"{point.name.removesuffix(' (read-back)' * (names < 23)):<{names}.{names}} ",
-        (f"{wording.value_text(point, row.scale):>10} ", style),
+        (f"{wording.value_text(point):>10} ", style),
         (f"{point.unit:<7}", "dim"),
     )
     if has_details:

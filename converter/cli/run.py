@@ -10,16 +10,16 @@ from pathlib import Path
 import click
 
 from converter import __version__
+from converter.control.server import control_socket
 from converter.gateway.gateway import Gateway, GatewayError, running
 from converter.gateway.logs import TRACE_LAYERS, log_to_stderr
+from converter.gateway.traces import USUAL_LAYERS
 from converter.gateway.watchdog import start_watchdog
 from converter.lines.settings import Endpoint
 from converter.sheet.loader import check_file
 from converter.sheet.settings import Sheet
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-# Polls alone are a hundred lines a second.
-_USUAL_LAYERS = tuple(layer for layer in TRACE_LAYERS if layer != "bus")
 
 log = logging.getLogger(__name__)
 
@@ -45,9 +45,9 @@ def command(path: Path, trace: bool, layers: tuple[str, ...], pcap: Path | None)
     for number in _STOP_SIGNALS:
         signal.signal(number, _exit_quietly)
     sheet = _load(path)
-    log_to_stderr(trace=layers + _USUAL_LAYERS * trace)
+    log_to_stderr(trace=layers + USUAL_LAYERS * trace)
     try:
-        asyncio.run(_serve(sheet, pcap))
+        asyncio.run(_serve(path, sheet, pcap))
     except GatewayError as error:
         logging.shutdown()  # the cause comes last
         raise click.ClickException(str(error)) from error
@@ -68,13 +68,14 @@ def _load(path: Path) -> Sheet:
     return checked.sheet
 
 
-async def _serve(sheet: Sheet, pcap: Path | None) -> None:
+async def _serve(path: Path, sheet: Sheet, pcap: Path | None) -> None:
     loop = asyncio.get_running_loop()
     log.info("dsfg-converter %s starts%s", __version__, f" for {sheet.name}" if sheet.name else "")
     async with running(sheet, pcap) as gateway, contextlib.AsyncExitStack() as cleanup:
         gateway.stop_on(_STOP_SIGNALS)
         if sheet.web is not None:
             await _serve_page(gateway, sheet.web.listen, cleanup)
+        await cleanup.enter_async_context(control_socket(gateway, path))
         # What exists now lives for ever, and looking it over again would stall the loop.
         gc.collect()
         gc.freeze()

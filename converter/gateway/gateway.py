@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from pathlib import Path
 from typing import Any
 
+from converter.gateway.diagnostics import Diagnostics
 from converter.gateway.logs import audit_files
 from converter.iec.link101.driver import Driver
 from converter.iec.link104.server import ListenError, Server
@@ -40,10 +41,11 @@ class Gateway:
             for name, bus in sheet.buses.items()
         }
         self.mapping = StationMapping(sheet, self.buses, loop)
+        self.diagnostics = Diagnostics(sheet, self.buses, loop)
         self.outstation = Outstation(
             sheet.outstation,
             sheet.timezone,
-            self.mapping.points,
+            self.mapping.points + self.diagnostics.points,
             self.mapping.setpoints,
             self.mapping,
             store,
@@ -94,6 +96,8 @@ class Gateway:
     async def _start(self, cleanup: contextlib.AsyncExitStack) -> None:
         """Listeners come first: a gateway that cannot serve must not appear on a bus."""
         self.mapping.start(self.outstation)
+        self.diagnostics.start(self.outstation)
+        cleanup.callback(self.diagnostics.close)
         if self.iec104 is not None:
             await self.iec104.start()
             cleanup.push_async_callback(self.iec104.close)

@@ -3,30 +3,46 @@
 import asyncio
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import NamedTuple
 
+from converter.gateway.diagnostics import DiagnosticOutput
 from converter.gateway.gateway import Gateway
+from converter.iec.asdu import TypeId
+from converter.iec.elements import EVENT_TYPES
 from converter.iec.points import CounterQuality, Kind, Quality
 from converter.mapping.device import DeviceMapping
-from converter.mapping.events import EventOutput
-from converter.mapping.outputs import Output
-from converter.mapping.scaling import NORMALIZED_ONE
+from converter.mapping.outputs import OnlineOutput, Output
+from converter.mapping.scaling import NORMALIZED_ONE, Line
 from converter.mapping.totals import TotalOutput
+from converter.sheet.settings import Event, Measurement
 from converter.sources.source import BusHealth, OpenBus
+
+OWN_DEVICE = "Gateway"  # stands as the device of the diagnostic points
 
 
 class PointStatus(NamedTuple):
     device: str
     name: str
     element: str
-    kind: str  # online, indication, normalized, scaled, float, event or total
+    kind: str  # online, diagnostic, indication, double, bitstring, normalized, scaled, float, event or total
     common_address: int
     ioa: int
     value: float  # as sent, but a normalized one as a fraction of 1 and a total as its running count
     unit: str
     quality: Quality
     age: float | None  # seconds since the value was read
+    type_id: int  # of its events
     frozen: tuple[int, int, CounterQuality] | None = None  # a total's last freeze: value, sequence, flags
+    unscaled: Decimal | None = None  # in the device's unit, where the point has a `scale`
+    reason: str = ""  # why it, or its last freeze, is not good
+    raw: str = ""  # the device's last text
+    forced: str | None = None  # what the control centres get instead, in words
+    behind: int | None = None  # an archive's entries that the slowest queue still lacks
+
+    @property
+    def has_value(self) -> bool:
+        return self.age is not None or not self.quality & (Quality.INVALID | Quality.NOT_TOPICAL)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,15 +67,15 @@ class ChannelStatus:
 
 
 def points(gateway: Gateway) -> Iterator[PointStatus]:
-    """Always the same points in the same order."""
+    """Those with a value. Always the same points in the same order, until the sheet is reloaded."""
     now = asyncio.get_running_loop().time()
     for device in gateway.mapping.devices:
-        name, online = device.settings.name, device.points.online
-        if online is not None:
-            address = online.point.common_address, online.point.ioa
-            yield PointStatus(name, "Online", "", "online", *address, online.value, "", online.quality, None)
+        if (online := device.points.online) is not None:
+            yield _own_point(device.settings.name, "Online", "online", online)
         for output in device.points.outputs:
-            yield _point(name, output, now)
+            yield _point(gateway, device.settings.name, output, now)
+    for own in gateway.diagnostics.outputs:
+        yield _own_point(OWN_DEVICE, own.condition.replace("_", " ").capitalize(), "diagnostic", own)
 
 
 def devices(gateway: Gateway) -> list[DeviceStatus]:
@@ -85,23 +101,36 @@ def channels(gateway: Gateway) -> list[ChannelStatus]:
     ]
 
 
-def _point(device: str, output: Output, now: float) -> PointStatus:
+def _own_point(device: str, name: str, kind: str, output: OnlineOutput | DiagnosticOutput) -> PointStatus:
+    point, quality = output.point, output.quality
+    address = point.common_address, point.ioa
+    reason = "it is not known yet" if quality else ""
+    return PointStatus(
+        device, name, "", kind, *address, output.value, "", quality, None, TypeId.SINGLE_TIMED, reason=reason
+    )
+
+
+def _point(gateway: Gateway, device: str, output: Output, now: float) -> PointStatus:
     entry, point, frozen = output.entry, output.point, None
-    kind = "event" if isinstance(output, EventOutput) else point.kind.value.replace("single", "indication")
     if isinstance(output, TotalOutput) and output.frozen.sequence:
         frozen = (output.frozen.value, output.frozen.sequence, CounterQuality(output.frozen.flags))
+    value = output.value / NORMALIZED_ONE if point.kind is Kind.NORMALIZED else output.value
+    scale = entry.scale if isinstance(entry, Measurement) else None
+    is_untagged = point.kind is Kind.TOTAL and not gateway.sheet.outstation.total_time_tags
     return PointStatus(
         device,
         entry.name or entry.element,
         entry.element,
-        kind,
+        "event" if isinstance(entry, Event) else point.kind.value.replace("single", "indication"),
         point.common_address,
         point.ioa,
-        output.value / NORMALIZED_ONE if point.kind is Kind.NORMALIZED else output.value,
+        value,
         entry.unit,
         output.quality,
         None if output.read_at is None else now - output.read_at,
+        TypeId.TOTAL if is_untagged else EVENT_TYPES[point.kind],
         frozen,
+        Decimal(f"{float(Line(scale).x_at(Decimal(value))):.5g}") if scale else None,
     )
 
 

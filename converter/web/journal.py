@@ -3,7 +3,8 @@
 import logging
 from collections import deque
 
-from converter.gateway.logs import AUDIT, TRACE, printable
+from converter.gateway import traces
+from converter.gateway.logs import AUDIT, printable
 from converter.lines.clock import Clock
 
 MAX_LINES = 50  # of each kind
@@ -15,15 +16,12 @@ Line = tuple[float, str, str]  # time, label and text
 
 
 class _Keeper(logging.Handler):
-    def __init__(self, logger: str, level: int, lines: deque[Line], label: str = "") -> None:
+    def __init__(self, logger: logging.Logger, level: int, lines: deque[Line], label: str = "") -> None:
         super().__init__(level)
-        self._logger = logging.getLogger(logger)
-        self._former_level = self._logger.level
-        self._switched_on = not self._logger.isEnabledFor(level)
+        self._logger: logging.Logger | None = logger
         self._lines = lines
         self._label = label
-        self._logger.addHandler(self)
-        self._switch(level)
+        logger.addHandler(self)
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
@@ -31,22 +29,18 @@ class _Keeper(logging.Handler):
         self._lines.append((record.created, self._label or record.levelname.lower(), text))
 
     def close(self) -> None:
-        self._logger.removeHandler(self)
-        self._switch(self._former_level)
-        self._switched_on = False
+        if self._logger is not None:
+            self._logger.removeHandler(self)
+        self._logger = None
         super().close()
-
-    def _switch(self, level: int) -> None:
-        """A trace that the user asked for is left as it is."""
-        if self._switched_on:
-            self._logger.setLevel(level)
 
 
 class _TrafficKeeper(_Keeper):
     def __init__(self, layer: str, lines: deque[Line], clock: Clock) -> None:
-        super().__init__(f"{TRACE}.{layer}", logging.DEBUG, lines, layer)
+        super().__init__(traces.layer_logger(layer), logging.DEBUG, lines, layer)
         self._clock = clock
         self._count = 0
+        traces.switch_on(layer, self)
 
     def emit(self, record: logging.LogRecord) -> None:
         self._count += 1
@@ -55,11 +49,15 @@ class _TrafficKeeper(_Keeper):
         if self._count <= MAX_TRAFFIC_PER_SECOND:
             super().emit(record)
         if self._count == MAX_TRAFFIC_PER_SECOND:
-            self._switch(self._former_level)
+            traces.switch_off(self._label, self)
+
+    def close(self) -> None:
+        traces.switch_off(self._label, self)
+        super().close()
 
     def _renew(self) -> None:
-        if self._count >= MAX_TRAFFIC_PER_SECOND:
-            self._switch(logging.DEBUG)
+        if self._count >= MAX_TRAFFIC_PER_SECOND and self._logger is not None:
+            traces.switch_on(self._label, self)
         self._count = 0
 
 
@@ -69,8 +67,8 @@ class Journal:
         self.commands: deque[Line] = deque(maxlen=MAX_LINES)
         self.warnings: deque[Line] = deque(maxlen=MAX_LINES)
         self._keepers = [
-            _Keeper(AUDIT, logging.INFO, self.commands, "audit"),
-            _Keeper("converter", logging.WARNING, self.warnings),
+            _Keeper(logging.getLogger(AUDIT), logging.INFO, self.commands, "audit"),
+            _Keeper(logging.getLogger("converter"), logging.WARNING, self.warnings),
             *(_TrafficKeeper(layer, self.traffic, clock) for layer in _LAYERS),
         ]
 

@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 from converter import __version__
 from converter.gateway import status
 from converter.gateway.gateway import Gateway
-from converter.web.health import problems
+from converter.gateway.health import problems
 from converter.web.point_table import PointTable
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

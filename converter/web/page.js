@@ -80,17 +80,21 @@ function deviceCells(device) {
   ];
 }
 
+// Set-points, commands and files have no value, and so no quality, age or trend.
 function pointCells(point) {
+  const quality = make("td", "quality stacked");
+  if (point.forced) quality.append(pill("doubtful", "forced"), " ");
+  if (point.quality) quality.append(pill(point.severity, point.quality), small(point.reason));
   return [
-    faint(point.device),
-    cell(point.name, small(point.element)),
-    faint(point.kind),
-    faint(point.address),
-    make("td", "number value", point.value, small(point.note)),
-    faint(point.unit),
-    cell(pill(point.severity, point.quality)),
-    make("td", "number faint", point.age),
-    cell(trend(point.trend)),
+    make("td", "device faint", point.device),
+    make("td", "name", point.name, small(point.element)),
+    make("td", "type faint", point.type, small(point.kind)),
+    make("td", "address faint", point.address, small(point.octets)),
+    make("td", "number value", point.value ?? "", small(point.note ?? "")),
+    make("td", "unit faint", point.unit),
+    quality,
+    make("td", "age number faint", point.age ?? ""),
+    make("td", "trend", trend(point.trend ?? [])),
   ];
 }
 
@@ -102,13 +106,20 @@ function setVerdict(severity, text) {
   if (verdict.textContent !== text) verdict.textContent = text;
 }
 
-function showVerdict({ problems, good, total, timeIsValid }) {
-  if (problems.length) setVerdict("bad", problems.length === 1 ? "1 problem" : `${problems.length} problems`);
-  else if (good < total) setVerdict("doubtful", `${total - good} of ${total} points not good`);
-  else if (!timeIsValid) setVerdict("doubtful", "clock not set yet");
+function showList(id, lines) {
+  byId(id).hidden = !lines.length;
+  byId(id).replaceChildren(...lines.map((text) => make("li", "", text)));
+}
+
+const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+function showVerdict({ problems, notes, good, values }) {
+  if (problems.length) setVerdict("bad", counted(problems.length, "problem"));
+  else if (good < values) setVerdict("doubtful", `${counted(values - good, "point")} not good`);
+  else if (notes.length) setVerdict("doubtful", `all points good, ${counted(notes.length, "note")}`);
   else setVerdict("good", "all points good");
-  byId("problems").hidden = !problems.length;
-  byId("problems").replaceChildren(...problems.map((text) => make("li", "", text)));
+  showList("problems", problems);
+  showList("notes", notes);
 }
 
 function show(status) {

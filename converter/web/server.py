@@ -9,9 +9,10 @@ from importlib.resources import files
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from converter.gateway import health
 from converter.gateway.gateway import Gateway
+from converter.lines import listening
 from converter.lines.settings import Endpoint
-from converter.web import health
 from converter.web.client_limits import Visit
 from converter.web.journal import Journal
 from converter.web.metrics import CONTENT_TYPE, Metrics
@@ -71,10 +72,10 @@ class StatusServer:
             cleanup.push_async_callback(runner.cleanup)
             handlers = runner.server
             assert handlers is not None
-            listener = await loop.create_server(lambda: Visit(handlers, self._visits), *endpoint)
+            listener = await listening.serve(lambda: Visit(handlers, self._visits), endpoint)
             cleanup.callback(self._end_visits)
             cleanup.callback(listener.close)
-            self.endpoint = Endpoint(endpoint.host, listener.sockets[0].getsockname()[1])
+            self.endpoint = Endpoint(endpoint.host, listener.port)
             cleanup.callback(loop.create_task(self.table.keep_trends()).cancel)
             self._cleanup = cleanup.pop_all()
         log.info("The status page is at http://%s/", self.endpoint)

@@ -5,13 +5,12 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from converter import __version__
-from converter.gateway import status
+from converter.gateway import health, status, wording
 from converter.gateway.gateway import Gateway
 from converter.gateway.logs import printable
 from converter.sources.source import BusHealth
-from converter.web import health, wording
 from converter.web.journal import Journal, Line
-from converter.web.point_table import PointTable, Row
+from converter.web.point_table import PointTable, Row, ValuelessRow
 
 PAGE_SIZE = 200  # points
 _NAMEPLATE_COLUMNS = (
@@ -28,7 +27,9 @@ _NAMEPLATE_COLUMNS = (
 Data = dict[str, object]
 
 
-def snapshot(gateway: Gateway, table: PointTable, journal: Journal, found: list[Row], page: int) -> Data:
+def snapshot(
+    gateway: Gateway, table: PointTable, journal: Journal, found: list[Row | ValuelessRow], page: int
+) -> Data:
     pages = max(-(-len(found) // PAGE_SIZE), 1)
     page = min(page, pages - 1)
     return {
@@ -37,12 +38,13 @@ def snapshot(gateway: Gateway, table: PointTable, journal: Journal, found: list[
         "time": f"{datetime.now(gateway.sheet.timezone):%Y-%m-%d %H:%M:%S %Z}",
         "uptime": wording.age_text(asyncio.get_running_loop().time() - gateway.started),
         "problems": health.problems(gateway),
-        "timeIsValid": gateway.outstation.time_is_valid,
+        "notes": health.cautions(gateway),
         "buses": [_bus(name, bus) for name, bus in status.buses(gateway).items()],
         "channels": [_channel(channel) for channel in status.channels(gateway)],
         "devices": [_device(device) for device in status.devices(gateway)],
         "points": [_point(row) for row in found[page * PAGE_SIZE : (page + 1) * PAGE_SIZE]],
-        "total": len(table.rows),
+        "total": len(table.rows) + len(table.valueless),
+        "values": len(table.rows),
         "good": sum(count for (_, quality), count in table.tally.items() if quality == "good"),
         "found": len(found),
         "page": page,
@@ -91,19 +93,29 @@ def _nameplate(device: status.DeviceStatus) -> list[str]:
     return [device.nameplate.get(name, "") for name in _NAMEPLATE_COLUMNS]
 
 
-def _point(row: Row) -> Data:
+def _point(row: Row | ValuelessRow) -> Data:
     point = row.point
     return {
         "device": printable(point.device),
-        "name": printable(point.name),
+        "name": printable(point.name or point.element or point.kind.capitalize()),
         "element": printable(point.element),
         "kind": point.kind,
         "address": f"{point.common_address}/{point.ioa}",
-        "value": wording.value_text(point, row.scale),
-        "note": wording.value_note(point, row.scale),
+        "octets": wording.octets(point.ioa),
         "unit": printable(point.unit),
+    } | (_state(row) if isinstance(row, Row) else {"type": wording.type_numbers(row.point.type_ids)})
+
+
+def _state(row: Row) -> Data:
+    point = row.point
+    return {
+        "type": f"{point.type_id:d}",
+        "value": wording.value_text(point),
+        "note": wording.value_note(point),
+        "forced": point.forced is not None,
         "quality": wording.quality_words(point),
         "severity": wording.severity(point.quality),
+        "reason": printable(wording.explanation(point.reason, point.raw)),
         "age": wording.age_text(point.age),
         "trend": wording.trend_levels(row.trend, 100),
     }

@@ -64,7 +64,7 @@ def test_the_page_shows_text_as_text_follows_the_station_and_notices_a_lost_gate
 
         page.get_by_label("Only not good").check()
         expect(page.locator("#points tr")).to_contain_text(["Flow"])
-        expect(page.locator("#count")).to_have_text("1 of 5")
+        expect(page.locator("#count")).to_have_text("1 of 6")
         page.get_by_label("Only not good").uncheck()
         page.get_by_label("Filter the points").fill("RUN temp")
         expect(page.locator("#points td:nth-child(2)")).to_have_text(["Temperaturebdfe"])
@@ -92,5 +92,5 @@ def test_a_large_station_is_paged_and_a_missing_device_is_named(tmp_path, page):
         expect(page.locator("#points tr")).to_have_count(200)
         page.get_by_role("button", name="Next").click()
         expect(page.locator("#count")).to_have_text("250 of 250, page 2 of 2")
-        expect(page.locator("#points tr").last).to_contain_text("P250bbafloat1/250–never read")
+        expect(page.locator("#points tr").last).to_contain_text("P250bba36float1/250250,0,0–never read")
         expect(page.get_by_role("button", name="Next")).to_be_disabled()

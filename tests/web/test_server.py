@@ -8,8 +8,9 @@ import sys
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from converter.gateway import health
 from converter.lines.settings import Endpoint
-from converter.web import client_limits, health, point_table
+from converter.web import client_limits, point_table
 from converter.web.server import serve
 from converter.web.snapshot import PAGE_SIZE
 from tests.support.peers import ROOT
@@ -20,7 +21,7 @@ PINS = {"bba": "1234.5", "bdde": "42.5", "baaa": "12345678901234567"}
 
 
 def all_good(data):
-    return data["good"] == data["total"]
+    return data["good"] == data["values"]
 
 
 async def test_points_come_with_value_unit_quality_age_and_trend(tmp_path):

@@ -1,10 +1,10 @@
 import pytest
 
+from converter.gateway import wording
 from converter.gateway.status import PointStatus
 from converter.iec.points import NEVER_READ, CounterQuality, Quality
-from converter.web import wording
 
-POINT = PointStatus("Run 1", "Flow", "bba", "float", 1, 2, 11.300000190734863, "", Quality.GOOD, 3.0)
+POINT = PointStatus("Run 1", "Flow", "bba", "float", 1, 2, 11.300000190734863, "", Quality.GOOD, 3.0, 36)
 
 
 @pytest.mark.parametrize(
@@ -19,12 +19,12 @@ POINT = PointStatus("Run 1", "Flow", "bba", "float", 1, 2, 11.300000190734863, "
 )
 def test_quality_is_put_in_words_and_a_value_never_read_is_not_shown(quality, age, shown):
     point = POINT._replace(quality=quality, age=age)
-    assert (wording.value_text(point, None), wording.quality_words(point), wording.severity(quality)) == shown
+    assert (wording.value_text(point), wording.quality_words(point), wording.severity(quality)) == shown
 
 
 def test_a_total_names_its_last_freeze():
     point = POINT._replace(kind="total", frozen=(17, 31, CounterQuality.CARRY))
-    assert wording.value_note(point, None) == "freeze 31: 17, wrapped"
+    assert wording.value_note(point) == "freeze 31: 17, wrapped"
 
 
 def test_ages_take_a_unit_that_fits():

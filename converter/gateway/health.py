@@ -29,6 +29,12 @@ def remarks(gateway: Gateway) -> list[str]:
             )
         if channel.lost:
             found.append(f"{channel.name}: {channel.lost} events were lost to a full queue")
+    return [printable(line) for line in found] + cautions(gateway)
+
+
+def cautions(gateway: Gateway) -> list[str]:
+    """Why the control centres may not be getting the plain truth."""
+    found = []
     if not gateway.outstation.time_is_valid:
         found.append("time tags are invalid until a control centre sets the clock")
     return [printable(line) for line in found]
