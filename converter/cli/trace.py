@@ -1,7 +1,6 @@
 """`dsfg-converter trace`."""
 
 import contextlib
-import signal
 import time
 from pathlib import Path
 
@@ -38,7 +37,6 @@ def command(path: Path, layers: tuple[str, ...], devices: tuple[str, ...], durat
     if devices and not set(layers) <= set(_LAYERS_OF_DEVICES):
         raise click.UsageError("--device works on the layers dsfg, meter and asdu")
     layers = layers or (_LAYERS_OF_DEVICES if devices else USUAL_LAYERS)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
         reporting_refusals(),
         contextlib.suppress(KeyboardInterrupt),

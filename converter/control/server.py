@@ -33,7 +33,7 @@ async def control_socket(gateway: Gateway, sheet: Path) -> AsyncIterator[None]:
     """A gateway that cannot have its socket serves its control centres all the same."""
     directory = gateway.sheet.state_dir
     async with contextlib.AsyncExitStack() as cleanup:
-        server = _Server(gateway, sheet.absolute())
+        server = _Server(gateway, sheet)
         try:
             address = cleanup.enter_context(socket_address(directory))
             listener = cleanup.enter_context(socket.socket(socket.AF_UNIX))
@@ -67,7 +67,7 @@ def _remove(address: str) -> None:
 class _Server:
     def __init__(self, gateway: Gateway, sheet: Path) -> None:
         self._gateway = gateway
-        self._sheet = sheet
+        self._sheet = sheet.absolute()
         self._calls: set[asyncio.Task[None]] = set()
 
     def welcome(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

@@ -82,10 +82,11 @@ class _DeviceFilter(logging.Filter):
 
 def _addresses(device: Device) -> Iterator[tuple[int, int | None]]:
     """With object address 0, which interrogations have."""
-    own = [device.online and device.online.ioa, device.tunnel and device.tunnel.ioa]
-    for ioa in (0, *own, device.tunnel and device.tunnel.attention_ioa):
+    own: list[int | None] = [0, device.online.ioa if device.online else None]
+    own += (device.tunnel.ioa, device.tunnel.attention_ioa) if device.tunnel else ()
+    for ioa in own:
         yield device.common_address, ioa
-    for entry in device.entries():
+    for entry in (*device.entries(), *device.archives):
         for ioa in (0, entry.ioa, getattr(entry, "readback_ioa", None)):
             yield entry.common_address, ioa
 
