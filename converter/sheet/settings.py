@@ -60,7 +60,9 @@ class PointEntry:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Indication(PointEntry):
     data_type: DataType | None = DataType.HEX
+    type: Kind = Kind.SINGLE
     bit: int = 0
+    off_bit: int | None = None  # of a double point
     invert: bool = False
     revision: bool = False
     every: float | None = None
@@ -74,6 +76,7 @@ class Measurement(PointEntry):
     scale: Scale | None = None
     threshold: Decimal = Decimal(0)
     additive_threshold: Decimal | None = None
+    cyclic: float | None = None
     hold: bool | None = None  # None: it follows from the element
     every: float | None = None
     attention: float | None = None
@@ -107,6 +110,8 @@ class SetpointEntry(PointEntry):
     scale: Scale | None = None
     min: Decimal | None = None
     max: Decimal | None = None
+    on_value: Decimal | None = None  # of a single or double command
+    off_value: Decimal | None = None
     select: bool = False
     access: Literal["open", "user", "calibration"] = "open"
     readback_ioa: int | None = None
