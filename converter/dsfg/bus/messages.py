@@ -25,6 +25,10 @@ class Start(NamedTuple):
     first: bool  # not a restart
 
 
+class Trace(NamedTuple):
+    is_on: bool
+
+
 class Withdraw(NamedTuple):
     ticket: int
 

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable
 
 from converter.dsfg.bus.health import Health
-from converter.dsfg.bus.messages import LinkSettings, LogLine, Start, Unpacker, Withdraw, pack
+from converter.dsfg.bus.messages import LinkSettings, LogLine, Start, Trace, Unpacker, Withdraw, pack
 from converter.dsfg.bus.monitor import Monitor
 from converter.dsfg.transport import Delivered, Delivery, LinkState, News, Outgoing, Presence
 from converter.lines.clock import Backoff
@@ -18,8 +18,10 @@ from converter.lines.clock import Backoff
 SILENCE_LIMIT = 10.0  # a link process that says nothing for so long hangs
 MAX_UNREAD = 1 << 20
 _STABLE = 30.0
+_SILENCE_STEPS = 10
 
 log = logging.getLogger(__name__)
+trace = logging.getLogger("converter.trace.bus")
 
 
 class RivalMasterError(RuntimeError):
@@ -38,6 +40,7 @@ class LinkProcess:
         self._present: set[str] = set()
         self._up = False
         self._has_led = False
+        self._traces = False
         self.monitor = Monitor(name, settings)
 
     def send(self, outgoing: Outgoing) -> None:
@@ -79,8 +82,8 @@ class LinkProcess:
             try:
                 reader, writer = await asyncio.open_connection(sock=connection)
                 with contextlib.closing(writer):
-                    trace = logging.getLogger("converter.trace.bus").isEnabledFor(logging.DEBUG)
-                    writer.write(pack(Start(self._settings, trace, first)))
+                    self._traces = trace.isEnabledFor(logging.DEBUG)
+                    writer.write(pack(Start(self._settings, self._traces, first)))
                     self._writer = writer
                     return await self._listen(reader)
             finally:
@@ -91,25 +94,30 @@ class LinkProcess:
                     process.wait(1)
 
     async def _listen(self, reader: asyncio.StreamReader) -> str:
-        unpacker = Unpacker()
-        while True:
+        """Silence is counted in steps, so that a stall of our own, however long, costs only one."""
+        unpacker, silent_steps = Unpacker(), 0
+        while silent_steps < _SILENCE_STEPS:
             try:
-                async with asyncio.timeout(SILENCE_LIMIT):
+                async with asyncio.timeout(SILENCE_LIMIT / _SILENCE_STEPS):
                     data = await reader.read(65536)
             except TimeoutError:
-                return "the bus process hangs"
+                silent_steps += 1
+                continue
             except OSError:
                 data = b""
             if not data:
                 return "the bus process has ended"
+            silent_steps = 0
             for message in unpacker.feed(data):
                 self._dispatch(message)
+        return "the bus process hangs"
 
     def _dispatch(self, message: object) -> None:
         if isinstance(message, LogLine):
             logging.getLogger(message.logger).log(message.level, "%s: %s", self._name, message.text)
         elif isinstance(message, Health):
             self._check(message)
+            self._follow_trace()
         elif isinstance(message, News):
             self._pass_on(message)
 
@@ -119,6 +127,11 @@ class LinkProcess:
             raise RivalMasterError(f"{self._name}: this bus already has a master; remove `role: master`")
         if problem := self.monitor.update(health, self._up, asyncio.get_running_loop().time()):
             self._pass_on(LinkState(False, self._settings.address, problem))
+
+    def _follow_trace(self) -> None:
+        wanted = trace.isEnabledFor(logging.DEBUG)
+        if wanted != self._traces and self._tell(Trace(wanted)):
+            self._traces = wanted
 
     def _pass_on(self, news: News) -> None:
         match news:

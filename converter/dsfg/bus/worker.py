@@ -16,7 +16,7 @@ from time import monotonic
 from converter.dsfg.bus.health import Counters, Health
 from converter.dsfg.bus.instance import Instance
 from converter.dsfg.bus.master import Master
-from converter.dsfg.bus.messages import LogLine, Start, Unpacker, Withdraw, pack
+from converter.dsfg.bus.messages import LogLine, Start, Trace, Unpacker, Withdraw, pack
 from converter.dsfg.bus.scanner import Scanner
 from converter.dsfg.bus.segment import Segment, Station
 from converter.dsfg.transport import Outgoing, Received
@@ -63,7 +63,7 @@ class _Worker:
     def __init__(self, gateway: _Gateway, start: Start) -> None:
         self._gateway = gateway
         self._settings = start.settings
-        self._trace = Scanner(start.settings.timing.block) if start.trace else None
+        self._trace = self._new_trace(start.trace)
         self._counters = Counters()
         # After a restart every poll counts: five missed ones, and the master drops us for up to an hour.
         self._listen_first = start.first
@@ -159,6 +159,11 @@ class _Worker:
                 self._instance.send(message)
             elif isinstance(message, Withdraw):
                 self._instance.withdraw(message.ticket)
+            elif isinstance(message, Trace):
+                self._trace = self._new_trace(message.is_on)
+
+    def _new_trace(self, is_on: bool) -> Scanner | None:
+        return Scanner(self._settings.timing.block) if is_on else None
 
     def _report(self, now: float) -> None:
         gateway, instance, master = self._gateway, self._instance, self._master
