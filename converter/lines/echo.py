@@ -1,8 +1,14 @@
 """Two-wire adapters may hear their own bytes."""
 
+import logging
+
+from converter.lines.settings import LineSettings
+
 _PATIENCE = 0.5  # how long after its last byte left an echo may still come
 _PROOF = 3  # so many transmissions in a row show that the `echo` setting is wrong
-_LIMIT = 16384
+_LIMIT = 1 << 17  # more than a line may have unsent
+
+log = logging.getLogger(__name__)
 
 
 class Echo:
@@ -69,3 +75,21 @@ class Echo:
         # A single character may well be the peer's own.
         if self._matched == len(self._sent) > 1:
             self._surprises += 1
+
+
+class LineEcho(Echo):
+    """Says once in the log that the setting is wrong."""
+
+    def __init__(self, settings: LineSettings) -> None:
+        super().__init__(settings.echo, settings.character_time)
+        self._port = settings.port
+        self._reported = False
+
+    def sent(self, data: bytes, now: float) -> None:
+        super().sent(data, now)
+        if self.setting_is_wrong and not self._reported:
+            self._reported = True
+            if self._expected:
+                log.warning("%s does not echo what we send; remove `echo: true`", self._port)
+            else:
+                log.warning("%s: we hear our own bytes; set `echo: true`", self._port)

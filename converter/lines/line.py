@@ -1,15 +1,16 @@
 """A line in an asyncio loop."""
 
 import asyncio
-import contextlib
 import logging
-import threading
 from typing import Protocol
 
 from converter.lines.clock import Backoff
-from converter.lines.port import Port, open_port
+from converter.lines.echo import LineEcho
 from converter.lines.serial_port import LineError
+from converter.lines.serial_stream import SerialStream, open_device
 from converter.lines.settings import LineSettings
+from converter.lines.stream import MAX_UNSENT, Stream
+from converter.lines.tcp_stream import connect
 
 _STABLE = 10.0  # a line that stayed open this long starts over with the shortest pause
 
@@ -38,28 +39,27 @@ class Line:
         self._settings = settings
         self._listener = listener
         self._loop = asyncio.get_running_loop()
-        self._port: Port | None = None
+        self._stream: Stream | None = None
+        self._echo = LineEcho(settings)
+        self._is_clogged = False
         self._closed = asyncio.Event()
         self.problem: str | None = "not opened yet"
 
     @property
     def is_open(self) -> bool:
-        return self._port is not None
+        return self._stream is not None
 
     @property
     def is_drained(self) -> bool:
-        return self._port is not None and self._port.is_drained
+        return self._stream is not None and self._stream.is_drained
 
     async def open(self) -> None:
         """Raises LineError."""
-        is_serial = self._settings.endpoint is None
-        self._port = open_port(self._settings) if is_serial else await _connect(self._settings)
-        if self._discards:
-            self._port.discard_on_close()
-        self.problem = None
-        self._closed.clear()
-        self._loop.add_reader(self._port.fileno(), self._read, self._port)
-        self._listener.opened()
+        settings = self._settings
+        if (endpoint := settings.endpoint) is None:
+            await open_device(settings, self)
+        else:
+            await connect(settings.port, endpoint, self, self._discards)
 
     async def keep_open(self, backoff: Backoff | None = None) -> None:
         """Open and reopen until cancelled. Each new cause of failure is logged once."""
@@ -86,65 +86,43 @@ class Line:
 
     def write(self, data: bytes) -> None:
         """Bytes for a closed line are dropped. A failure closes the line after this call has returned."""
-        port = self._port
-        if port is None or not data:
+        stream = self._stream
+        if stream is None or not data or self._is_clogged:
             return
-        try:
-            port.write(data, self._loop.time())
-        except LineError as error:
-            self._loop.call_soon(self._fail, port, str(error))
+        if stream.unsent + len(data) > MAX_UNSENT:
+            self._is_clogged = True
+            self._loop.call_soon(self._give_up, stream)
+            return
+        stream.write(data)
+        self._echo.sent(data, self._loop.time())
 
     def set_baud(self, baud: int) -> None:
-        """Raises LineError."""
-        if self._port is not None:
-            self._port.set_baud(baud)
+        """Switch a serial device at once; behind a network the far end does that. Raises LineError."""
+        if isinstance(self._stream, SerialStream):
+            self._stream.set_baud(baud)
 
     def close(self, reason: str) -> None:
-        port, self._port = self._port, None
-        if port is None:
-            return
-        self._loop.remove_reader(port.fileno())
-        port.close()
-        self.problem = reason
+        if self._stream is not None:
+            self._stream.close(discard=self._discards or self._is_clogged)
+            self.lost(reason)
+
+    # What the stream tells us
+
+    def connected(self, stream: Stream) -> None:
+        self._stream, self.problem, self._is_clogged = stream, None, False
+        self._echo = LineEcho(self._settings)
+        self._closed.clear()
+        self._listener.opened()
+
+    def received(self, data: bytes) -> None:
+        if foreign := self._echo.filter(data, self._loop.time()):
+            self._listener.received(foreign)
+
+    def lost(self, reason: str) -> None:
+        self._stream, self.problem = None, reason
         self._closed.set()
         self._listener.closed(reason)
 
-    def _read(self, port: Port) -> None:
-        try:
-            data = port.read(self._loop.time())
-        except LineError as error:
-            self._fail(port, str(error))
-        else:
-            if data:
-                self._listener.received(data)
-
-    def _fail(self, port: Port, reason: str) -> None:
-        if port is self._port:
-            self.close(reason)
-
-
-async def _connect(settings: LineSettings) -> Port:
-    """Connect in a daemon thread: unlike the loop's executor, it never holds up a shutdown."""
-    loop = asyncio.get_running_loop()
-    future: asyncio.Future[Port] = loop.create_future()
-
-    def deliver(result: Port | LineError) -> None:
-        if isinstance(result, LineError):
-            if not future.done():
-                future.set_exception(result)
-        elif future.done():
-            result.close()
-        else:
-            future.set_result(result)
-
-    def connect() -> None:
-        result: Port | LineError
-        try:
-            result = open_port(settings)
-        except LineError as error:
-            result = error
-        with contextlib.suppress(RuntimeError):  # the loop has ended
-            loop.call_soon_threadsafe(deliver, result)
-
-    threading.Thread(target=connect, daemon=True).start()
-    return await future
+    def _give_up(self, stream: Stream) -> None:
+        if stream is self._stream:
+            self.close(f"{self._settings.port} takes no more data")

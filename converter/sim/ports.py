@@ -4,6 +4,7 @@ import contextlib
 import os
 import socket
 from pathlib import Path
+from select import select
 from typing import Protocol
 
 from converter.lines.port import Port, open_port, tune_socket
@@ -12,6 +13,8 @@ from converter.lines.serial_port import LineError
 from converter.lines.settings import TCP_PREFIX, Endpoint, LineSettings
 
 _CHUNK = 4096
+_UART_ROOM = 256  # a serial device that reports itself writable takes this much
+_UART_WAIT = 30.0
 
 
 class End(Protocol):
@@ -89,7 +92,10 @@ class SerialEnd:
         return self._port.read(now)
 
     def write(self, data: bytes, now: float) -> None:
-        self._port.write(data, now)
+        """Waits while the UART's buffer is full, which a long telegram outgrows."""
+        for start in range(0, len(data), _UART_ROOM):
+            select((), [self._port], (), _UART_WAIT)
+            self._port.write(data[start : start + _UART_ROOM], now)
 
     def close(self) -> None:
         self._port.close()

@@ -1,14 +1,20 @@
 import asyncio
+import contextlib
 import os
 import socket
+import termios
+import threading
 
 import pytest
+import serial
 
+from converter.lines import tcp_stream
 from converter.lines.clock import Backoff
 from converter.lines.line import Line
 from converter.lines.pty import Pty
 from converter.lines.serial_port import LineError
 from converter.lines.settings import LineSettings
+from converter.lines.threads import MAX_THREADS
 from tests.support.waiting import until
 
 
@@ -129,3 +135,157 @@ async def test_a_refused_connection_is_named():
         port = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(LineError, match=f"cannot connect to {port}"):
             await Line("bus", LineSettings(port), Listener()).open()
+
+
+async def opened(port, discards=False, **settings):
+    listener = Listener()
+    line = Line("bus", LineSettings(str(port), **settings), listener, discards)
+    await line.open()
+    return line, listener
+
+
+def take(descriptor):
+    data = b""
+    with contextlib.suppress(BlockingIOError):
+        while more := os.read(descriptor, 65536):
+            data += more
+    return data
+
+
+async def test_a_telegram_longer_than_the_kernels_buffer_leaves_whole_and_its_echo_is_removed(pty):
+    line, listener = await opened(pty.path, echo=True)
+    telegram, heard, unechoed = bytes(range(256)) * 200, bytearray(), bytearray()
+    line.write(telegram)
+    assert not line.is_drained
+
+    def echo():
+        more = take(pty.descriptor)
+        heard.extend(more)
+        unechoed.extend(more + b"answer" if more and len(heard) == len(telegram) else more)
+        with contextlib.suppress(BlockingIOError):
+            del unechoed[: os.write(pty.descriptor, unechoed)]
+        return len(heard) == len(telegram) and not unechoed
+
+    await until(echo)
+    await until(lambda: len(listener.data) >= 6)
+    assert (heard, listener.data, listener.news, line.is_drained) == (telegram, b"answer", ["opened"], True)
+    line.close("done")
+
+
+async def test_what_is_written_just_before_the_close_leaves(pty):
+    line, _ = await opened(pty.path)
+    line.write(b"goodbye")
+    line.close("done")
+    assert await until(lambda: take(pty.descriptor)) == b"goodbye"
+
+
+async def test_a_withdrawn_write_never_leaves_a_serial_port(pty):
+    line, _ = await opened(pty.path, discards=True)
+    line.write(bytes(60_000))
+    line.write(b"set-point")
+    line.close("withdrawn")
+    for _ in range(5):
+        assert b"s" not in take(pty.descriptor)
+        await asyncio.sleep(0.005)
+
+
+async def test_a_withdrawn_write_never_leaves_a_tcp_connection():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
+        line, _ = await opened(f"tcp://127.0.0.1:{server.getsockname()[1]}", discards=True)
+        with server.accept()[0] as far:
+            line.write(bytes(60_000))
+            line.write(b"set-point")
+            assert not line.is_drained
+            line.close("withdrawn")
+            await asyncio.sleep(0)
+            with pytest.raises(ConnectionResetError):
+                while data := far.recv(65536):
+                    assert b"s" not in data
+
+
+async def test_a_slow_close_holds_up_only_the_next_opening(pty, uart, monkeypatch):
+    line, listener = await opened(pty.path)
+    last_bit, close = threading.Event(), serial.Serial.close
+    monkeypatch.setattr(serial.Serial, "close", lambda port: last_bit.wait(30) and close(port))
+    monkeypatch.setattr(termios, "tcdrain", lambda _: pytest.fail("that blocks"))
+    line.close("done")
+    again = asyncio.create_task(line.open())
+    await asyncio.sleep(0.02)
+    assert listener.news == ["opened", "done"]
+    last_bit.set()
+    await again
+    assert uart.is_exclusive
+    line.close("done")
+
+
+@pytest.mark.parametrize(
+    ("framing", "bits", "checking"),
+    [
+        ("8E1", termios.CS8 | termios.PARENB, termios.INPCK | termios.IGNPAR),
+        ("7E1", termios.CS7 | termios.PARENB, termios.INPCK),
+        ("8N1", termios.CS8, 0),
+    ],
+)
+async def test_parity_checking_is_on_and_stays_on_after_a_change_of_rate(pty, uart, framing, bits, checking):
+    line, _ = await opened(pty.path, baud=300, framing=framing)
+    for baud in (300, 9600):
+        await asyncio.sleep(0)
+        attributes = uart.attributes
+        assert attributes.control_flags & (termios.CSIZE | termios.PARENB | termios.PARODD) == bits
+        assert (attributes.input_flags, attributes.output_rate) == (checking, baud)
+        line.set_baud(9600)
+    line.close("done")
+
+
+async def test_a_byte_that_another_program_took_does_not_close_the_line(pty, monkeypatch):
+    line, listener = await opened(pty.path)
+    stolen, read = [], os.read
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "read", lambda *arguments: stolen.append(read(*arguments)) or read(*arguments))
+        os.write(pty.descriptor, b"x")
+        await until(lambda: stolen)
+    os.write(pty.descriptor, b"y")
+    await until(lambda: listener.data == b"y")
+    assert listener.news == ["opened"]
+    line.close("done")
+
+
+async def attempts(port, count):
+    """How many threads they start, and how they fail."""
+    before = threading.active_count()
+    tasks = [asyncio.create_task(opened(port)) for _ in range(count)]
+    await asyncio.sleep(0.05)
+    threads = threading.active_count() - before
+    return threads, {str(result) for result in await asyncio.gather(*tasks, return_exceptions=True)}
+
+
+async def test_stations_that_do_not_answer_take_no_thread(monkeypatch):
+    monkeypatch.setattr(tcp_stream, "CONNECT_TIMEOUT", 0.2)
+    # With its backlog full, a listener lets further callers wait.
+    with (
+        socket.create_server(("127.0.0.1", 0), backlog=0) as full,
+        socket.create_connection(full.getsockname()),
+    ):
+        port = f"tcp://127.0.0.1:{full.getsockname()[1]}"
+        threads, failures = await attempts(port, 64)
+    assert threads <= 0
+    assert failures == {f"cannot connect to {port} (timed out)"}
+
+
+async def test_names_that_are_slow_to_look_up_share_a_few_threads(monkeypatch):
+    over = threading.Event()
+
+    def look_up(*_, flags=0, **__):
+        if not flags:
+            over.wait(30)
+        raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
+
+    monkeypatch.setattr(socket, "getaddrinfo", look_up)
+    monkeypatch.setattr(tcp_stream, "CONNECT_TIMEOUT", 0.2)
+    threads, failures = await attempts("tcp://localhost:1", 64)
+    over.set()
+    assert threads <= MAX_THREADS
+    assert failures == {"cannot connect to tcp://localhost:1 (timed out)"}
+    with pytest.raises(LineError, match=r"\(Name or service not known\)"):
+        await opened("tcp://localhost:1")

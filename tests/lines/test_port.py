@@ -1,6 +1,7 @@
 import os
 import select
 import socket
+import threading
 
 import pytest
 import serial
@@ -8,6 +9,7 @@ import serial
 from converter.lines.port import open_port, tune_socket
 from converter.lines.serial_port import LineError
 from converter.lines.settings import LineSettings
+from converter.sim.ports import SerialEnd
 
 
 def read(descriptor, size, reader):
@@ -83,3 +85,30 @@ def test_a_socket_sends_at_once_and_gives_up_on_a_vanished_peer_even_with_data_u
         assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
         assert connection.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
         assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT) == 60_000
+
+
+def test_a_byte_that_another_program_took_is_no_hang_up(pty):
+    port = open_port(LineSettings(pty.path))
+    os.write(pty.descriptor, b"x")
+    assert read(port.fileno(), 1, lambda: os.read(port.fileno(), 1)) == b"x"
+    assert port.read(0.0) == b""
+    port.close()
+
+
+def test_a_closed_connection_is_a_hang_up():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        port = open_port(LineSettings(f"tcp://127.0.0.1:{server.getsockname()[1]}"))
+        server.accept()[0].close()
+    with pytest.raises(LineError, match=r"is gone \(closed at the other end\)"):
+        read(port.fileno(), 1, lambda: port.read(0.0))
+    port.close()
+
+
+def test_the_simulator_sends_more_than_a_uart_holds(pty):
+    end, data = SerialEnd(LineSettings(pty.path)), bytes(range(256)) * 400
+    end.open()
+    writer = threading.Thread(target=end.write, args=(data, 0.0))
+    writer.start()
+    assert far_end(pty, len(data)) == data
+    writer.join()
+    end.close()

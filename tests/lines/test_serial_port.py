@@ -1,13 +1,19 @@
 import errno
+import fcntl
 import os
+import struct
 import termios
 
 import pytest
 import serial
 
+from converter.dsfg.timing import BAUD_RATES
 from converter.lines import serial_port
-from converter.lines.serial_port import LineError, configure, latency_timer, open_serial
+from converter.lines.port import open_port
+from converter.lines.serial_port import LineError, latency_timer, open_serial, set_baud
 from converter.lines.settings import LineSettings
+
+TIOCGEXCL = 0x80045440
 
 
 def test_a_second_opener_is_told_that_the_port_is_in_use_and_changes_nothing(pty):
@@ -53,29 +59,67 @@ def test_a_refused_setting_is_named_with_its_remedy_and_frees_the_port(pty, sett
     open_serial(LineSettings(pty.path)).close()
 
 
-@pytest.fixture
-def uart(monkeypatch, pty):
-    """The terminal attributes of a port that takes parity, which a pty does not."""
-    attributes = termios.tcgetattr(pty.descriptor)
-    monkeypatch.setattr(termios, "tcgetattr", lambda _: [*attributes[:6], list(attributes[6])])
-    monkeypatch.setattr(termios, "tcsetattr", lambda _, __, new: attributes.__setitem__(slice(None), new))
-    return attributes
+def test_a_barred_device_gets_its_own_hint(monkeypatch):
+    def barred(*_, **__):
+        raise serial.SerialException(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr(serial, "Serial", barred)
+    with pytest.raises(LineError, match=r"barred to this service; restart .*`DeviceAllow`"):
+        open_serial(LineSettings("adapter"))
 
 
-@pytest.mark.parametrize(
-    ("framing", "size", "dropped"), [("8E1", termios.CS8, True), ("7E1", termios.CS7, False)]
-)
-def test_parity_checking_is_on_and_stays_on_after_a_change_of_rate(pty, uart, framing, size, dropped):
-    def check(speed):
-        assert uart[2] & (termios.CSIZE | termios.PARENB | termios.PARODD) == size | termios.PARENB
-        assert uart[0] & termios.INPCK
-        assert bool(uart[0] & termios.IGNPAR) == dropped
-        assert uart[4] == speed
+@pytest.mark.parametrize("flags", [0x14, 0x15, 0x02, 0x00])
+def test_rs485_mode_keeps_the_boards_polarity_and_delays(pty, uart, flags):
+    uart.rs485 = struct.pack("8I", flags, 2, 3, 0, 0, 0, 0, 0)
+    with open_serial(LineSettings(pty.path, rs485=True)) as port:
+        set_baud(port, 300)
+    assert struct.unpack("8I", uart.rs485) == (flags | 1, 2, 3, 0, 0, 0, 0, 0)
 
-    with open_serial(LineSettings(pty.path, 300, framing)) as port:
-        check(termios.B300)
-        configure(port, LineSettings(pty.path, 9600, framing))
-        check(termios.B9600)
+
+def test_a_rate_that_the_driver_silently_replaces_is_refused(pty, uart):
+    uart.takes = lambda baud: baud if baud <= 115200 else 9600
+    with pytest.raises(LineError, match="refuses 128000 baud and would run at 9600; choose another `baud`"):
+        open_serial(LineSettings(pty.path, 128000))
+    assert not uart.is_exclusive
+
+
+def test_a_dividers_small_error_is_accepted(pty, uart):
+    uart.takes = lambda baud: 127659
+    open_serial(LineSettings(pty.path, 128000)).close()
+
+
+@pytest.mark.parametrize("baud", [*BAUD_RATES, 300])
+def test_every_rate_reaches_the_kernel_without_the_c_library(pty, monkeypatch, baud):
+    def as_in_glibc_2_42(descriptor, when, attributes, real=termios.tcsetattr):
+        if attributes[4] == 0o10000:
+            raise termios.error(errno.EINVAL, "Invalid argument")
+        real(descriptor, when, attributes)
+
+    monkeypatch.setattr(termios, "tcsetattr", as_in_glibc_2_42)
+    with open_serial(LineSettings(pty.path, baud)) as port:
+        assert struct.unpack("36x2I", fcntl.ioctl(port.fileno(), 0x802C542A, bytes(44))) == (baud, baud)
+
+
+def test_a_uart_is_exclusive_until_it_is_closed(pty, uart):
+    port = open_port(LineSettings(pty.path))
+    assert uart.is_exclusive
+    port.close()
+    assert not uart.is_exclusive
+
+
+def test_a_pty_is_not_marked_exclusive_since_the_mark_would_outlive_a_killed_process(pty):
+    with open_serial(LineSettings(pty.path)) as port:
+        assert fcntl.ioctl(port.fileno(), TIOCGEXCL, bytes(4)) == bytes(4)
+
+
+def test_the_serial_console_is_named(pty, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(serial_port, "_CONSOLES", tmp_path / "active")
+    for consoles in ("tty0 ttyS0", f"tty0 {os.path.basename(pty.path)}"):
+        (tmp_path / "active").write_text(f"{consoles}\n")
+        open_serial(LineSettings(pty.path)).close()
+    assert caplog.messages == [
+        f"{pty.path} is the system's console, which writes onto the line; turn that off"
+    ]
 
 
 def test_low_latency_mode_is_asked_for(pty, monkeypatch):
