@@ -1,6 +1,7 @@
 """Read, test, clock synchronisation and reset (types 102 to 105 and 107), and end of initialisation."""
 
 from dataclasses import replace
+from functools import partial
 
 from converter.iec.asdu import Asdu, Cause, TypeId
 from converter.iec.backend import Backend
@@ -8,10 +9,11 @@ from converter.iec.settings import Widths
 from converter.iec.station.command import Command
 from converter.iec.station.image import Image
 from converter.iec.station.station_time import StationTime
-from converter.iec.timetag import TIME_SIZE, decode_time, describe_time
+from converter.iec.timetag import TIME_SIZE, describe_time, local_time
 
 POWER_ON, _REMOTE_RESET = 0, 2  # COI
 _RESET_PROCESS, _RESET_EVENTS = 1, 2  # QRP
+_USABLE_FOR = 86400.0  # a time that is set must give valid tags for so long
 
 
 def end_of_initialisation(common_address: int, reason: int, widths: Widths) -> Asdu:
@@ -36,20 +38,28 @@ class SystemCommands:
     def synchronise(self, commands: list[Command]) -> None:
         """Takes all of a broadcast together, so that each confirmation has the time before the one change."""
         tag = commands[0].element
-        time = decode_time(tag, self._time.zone)
+        time = self._time.read(tag)
         reason = commands[0].barred()
-        before = self._time.tag()
-        outcome = "confirmed; the station keeps the host's time"
-        if reason is None and time is not None and self._time.follows_centre:
-            outcome = f"confirmed; time tags move by {time - self._time.now():+.3f} s"
-            self._time.synchronise(time)
         for command in commands:
             command.detail = describe_time(tag)
-            if reason or time is None:
-                command.refuse(reason or "the time is invalid")
+        if reason or time is None or not self._is_usable(time):
+            for command in commands:
+                command.refuse(reason or "the time is invalid, or its tags would not lie in 2000 to 2099")
+            return
+        before, step = self._time.tag(), time - self._time.now()
+        self._time.synchronise(time)
+        for command in commands:
+            command.asdu = replace(command.asdu, body=command.asdu.body[:-TIME_SIZE] + before)
+            if self._time.follows_centre:
+                # The confirmation tells the centre where the tags of the old clock end.
+                command.session.follow(partial(command.asdu.mirror, Cause.CONFIRMATION))
+                command.audit(f"confirmed; time tags move by {step:+.3f} s")
             else:
-                command.asdu = replace(command.asdu, body=command.asdu.body[:-TIME_SIZE] + before)
-                command.confirm(outcome)
+                command.confirm("confirmed; the station keeps the host's time")
+
+    def _is_usable(self, time: float) -> bool:
+        first, last = (local_time(moment, self._time.zone) for moment in (time, time + _USABLE_FOR))
+        return first.year >= 2000 and last.year <= 2099
 
     def reset(self, command: Command) -> None:
         qualifier = command.element[0]

@@ -113,3 +113,28 @@ def test_an_invalid_time_is_refused(site):
     centre = site.start(options={"clock": "control_centre"})
     assert centre.ask(SYNC + "00 00 80 0c 81 01 1a")[0][6:8] == "47"
     assert not site.outstation.time_is_valid
+
+
+def test_a_sync_whose_year_counts_from_1900_gives_valid_tags(site):
+    centre = site.start(options={"clock": "control_centre"})
+    assert centre.ask(SYNC + "00 00 00 0c 81 01 7e")[0][6:8] == "07"
+    site.outstation.report(ALARM, 1, Quality.GOOD)
+    assert centre.collect() == [f"1e 01 03 00 01 00 01 00 00 01 {NOON}"]
+
+
+@pytest.mark.parametrize("tag", ["5f ea 3b 17 1f 0c 63", "00 00 00 80 01 01 00", "00 00 00 00 1e 02 1a"])
+def test_a_sync_that_would_spoil_the_tags_leaves_the_clock_alone(site, tag):
+    centre = site.start(options={"clock": "control_centre"})
+    centre.ask(SYNC + NOON)
+    assert centre.ask(SYNC + tag)[0][6:8] == "47"
+    site.outstation.report(ALARM, 1, Quality.GOOD)
+    assert centre.collect() == [f"1e 01 03 00 01 00 01 00 00 01 {NOON}"]
+
+
+def test_the_confirmation_of_a_sync_divides_the_tags_of_the_old_clock_from_the_new(site):
+    centre = site.start(options={"clock": "control_centre"})
+    for value in range(64):
+        site.outstation.report(FLOW, value, Quality.GOOD)
+    centre.send(SYNC + NOON)
+    site.outstation.report(ALARM, 1, Quality.GOOD)
+    assert [asdu.type_id for asdu in centre.decoded()] == [36, 36, 36, 36, 103, 30]
