@@ -65,6 +65,7 @@ FILE_TYPES = range(TypeId.FILE_READY, TypeId.DIRECTORY + 1)
 
 class Cause(IntEnum):
     CYCLIC = 1
+    BACKGROUND = 2
     SPONTANEOUS = 3
     INITIALISED = 4
     REQUEST = 5

@@ -1,14 +1,8 @@
 """One readable line for an ASDU. Mask secrets first: see Outstation.mask."""
 
 from converter.iec.asdu import Asdu, AsduError, Cause, TypeId
-from converter.iec.elements import (
-    MONITOR_KINDS,
-    SELECT,
-    SEQUENCE_MASK,
-    SETPOINT_KINDS,
-    decode_element,
-    format_value,
-)
+from converter.iec.commands import COMMAND_KINDS, decode_order
+from converter.iec.elements import MONITOR_KINDS, SEQUENCE_MASK, decode_element, format_value
 from converter.iec.points import Kind
 from converter.iec.settings import Widths
 from converter.iec.timetag import describe_time
@@ -57,14 +51,17 @@ def _words(type_id: int, element: bytes) -> list[str]:
         return [describe_time(element)]
     if type_id == TypeId.SEGMENT:
         return [element[:3].hex(" "), f"and {element[3]} octets"]
-    kind = MONITOR_KINDS.get(type_id) or SETPOINT_KINDS.get(type_id)
+    if type_id in COMMAND_KINDS:
+        order = decode_order(COMMAND_KINDS[type_id], element)
+        words = [format_value(order.value), "select" if order.select else "execute"]
+        words += [f"qualifier {order.qualifier}"] * bool(order.qualifier)
+        return [*words, describe_time(order.tag)] if order.tag else words
+    kind = MONITOR_KINDS.get(type_id)
     if kind is None:
         return [element.hex(" ")]
     value, flags, tag = decode_element(kind, element)
-    words = [format_value(value)]
-    if type_id in SETPOINT_KINDS:
-        words.append("select" if flags & SELECT else "execute")
-    elif kind is Kind.TOTAL:
+    words = [f"0x{int(value):08x}" if kind is Kind.BITSTRING else format_value(value)]
+    if kind is Kind.TOTAL:
         words.append(f"sequence {flags & SEQUENCE_MASK}")
         words += [name for bit, name in _COUNTER_NAMES.items() if flags & bit]
     else:

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from converter.iec.asdu import ELEMENT_SIZES, Asdu, AsduError, capacity
+from converter.iec.commands import COMMAND_KINDS, STATES, decode_order
 from converter.iec.describe import describe
-from converter.iec.elements import MONITOR_KINDS, SETPOINT_KINDS, decode_element, encode_element, format_value
+from converter.iec.elements import MONITOR_KINDS, decode_element, encode_element, format_value
 from converter.iec.link104.frames import Information, cut_frame, decode_frame
 from converter.iec.points import Kind
 from converter.iec.settings import Widths
@@ -101,8 +102,8 @@ def test_any_octets_are_described_in_one_line(type_id, noise, surplus):
             "set scaled (49), confirmation (7), negative, test, common address 1: [21] -1 select",
         ),
         (
-            "2d 01 06 02 01 00 01 00 00 01",
-            "type (45), activation (6), originator 2, common address 1: type 45 is not supported",
+            "2f 01 06 02 01 00 01 00 00 01",
+            "type (47), activation (6), originator 2, common address 1: type 47 is not supported",
         ),
     ],
 )
@@ -143,13 +144,50 @@ def test_the_summer_bit_decides_against_the_calendar():
     assert decode_time(bytes.fromhex("00 00 00 8c 01 01 1a"), BERLIN) == epoch("2026-01-01T10:00Z")
 
 
+@pytest.mark.parametrize("zone", ["Europe/Dublin", "Europe/London"])
+@pytest.mark.parametrize(
+    ("moment", "tag"),
+    [
+        ("2026-01-01T12:00Z", "00 00 00 0c 81 01 1a"),
+        ("2026-07-01T12:00Z", "00 00 00 8d 61 07 1a"),
+        ("2026-10-25T00:30Z", "00 00 1e 81 f9 0a 1a"),
+        ("2026-10-25T01:30Z", "00 00 1e 01 f9 0a 1a"),
+    ],
+)
+def test_the_summer_bit_marks_summer_also_where_the_zone_counts_from_it(zone, moment, tag):
+    assert encode_time(epoch(moment), ZoneInfo(zone)).hex(" ") == tag
+    assert decode_time(bytes.fromhex(tag), ZoneInfo(zone)) == epoch(moment)
+
+
+@pytest.mark.parametrize("moment", ["2026-10-25T00:30Z", "2026-10-25T01:30Z"])
+@pytest.mark.parametrize("hour", ["02", "82"])
+def test_without_the_summer_bit_the_nearer_of_a_repeated_hour_is_meant(moment, hour):
+    tag = bytes.fromhex(f"00 00 1e {hour} f9 0a 1a")
+    assert decode_time(tag, BERLIN, near=epoch(moment) + 5) == epoch(moment)
+
+
+def test_a_year_counted_from_1900_is_understood():
+    assert decode_time(bytes.fromhex("00 00 00 00 01 01 7e"), UTC) == epoch("2026-01-01T00:00Z")
+
+
+def test_tags_past_2038_need_no_help_from_the_c_library(monkeypatch):
+    class Narrow(datetime):
+        @classmethod
+        def fromtimestamp(cls, *_):
+            raise OverflowError("timestamp out of range for platform time_t")
+
+    monkeypatch.setattr("converter.iec.timetag.datetime", Narrow)
+    assert encode_time(epoch("2040-07-01T10:00Z"), BERLIN).hex(" ") == "00 00 00 8c e1 07 28"
+
+
 @pytest.mark.parametrize("seconds", [0, -1e12, 4.2e9, 1e18])
 def test_a_time_outside_this_century_is_marked_invalid(seconds):
     assert encode_time(seconds, BERLIN)[2] & 0x80
 
 
 @given(
-    st.integers(946_800_000_000, 4_102_000_000_000), st.sampled_from(["UTC", "Europe/Berlin", "Asia/Kolkata"])
+    st.integers(946_800_000_000, 4_102_000_000_000),
+    st.sampled_from(["UTC", "Europe/Berlin", "Europe/Dublin", "Asia/Kolkata"]),
 )
 def test_a_time_survives_its_tag(milliseconds, zone):
     tag = encode_time(milliseconds / 1000, ZoneInfo(zone))
@@ -196,20 +234,26 @@ def our_reading(asdu):
         ("oa", asdu.originator),
         ("addr", asdu.common_address),
     ]
-    kind = MONITOR_KINDS.get(asdu.type_id) or SETPOINT_KINDS.get(asdu.type_id)
+    kind = MONITOR_KINDS.get(asdu.type_id) or COMMAND_KINDS.get(asdu.type_id)
     for ioa, element in asdu.objects(Widths()):
         fields.append(("ioa", ioa))
         if kind is None:
             continue
         value, flags, tag = decode_element(kind, element)
-        if kind is Kind.SINGLE:
-            fields.append(("siq", flags | value))
+        if asdu.type_id in COMMAND_KINDS and kind in STATES:
+            order, name = decode_order(kind, element), "sco" if kind is Kind.SINGLE else "dco"
+            fields += [(f"{name}.on", order.value), (f"{name}.qu", order.qualifier)]
+            fields.append((f"{name}.se", order.select))
+        elif kind in STATES:
+            fields.append(("siq" if kind is Kind.SINGLE else "diq", flags | value))
+        elif kind is Kind.BITSTRING:  # tshark shows the octets in the order of the wire
+            fields += [("bitstring", int.from_bytes(value.to_bytes(4, "little"), "big")), ("qds", flags)]
         elif kind is Kind.TOTAL:
             fields += [("bcr.count", value), ("bcr.sq", flags & 31)]
         else:
             name = {Kind.NORMALIZED: "normval", Kind.SCALED: "scalval", Kind.FLOAT: "float"}[kind]
             fields.append((name, value / 32768 if kind is Kind.NORMALIZED else value))
-            fields.append(("qos" if asdu.type_id in SETPOINT_KINDS else "qds", flags))
+            fields.append(("qos" if asdu.type_id in COMMAND_KINDS else "qds", flags))
         if tag:
             moment = datetime.fromisoformat(describe_time(tag)[:23])
             fields.append(("cp56time.ms", moment.second * 1000 + moment.microsecond // 1000))

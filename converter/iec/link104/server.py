@@ -1,7 +1,6 @@
 """The 104 server: listening, who gets in, TLS, and the sockets under each connection."""
 
 import asyncio
-import errno
 import logging
 import socket
 import ssl
@@ -17,6 +16,7 @@ from converter.iec.link104.tls import TlsError, explain, server_context
 from converter.iec.settings import Iec104Settings, Widths
 from converter.iec.station.outstation import Outstation
 from converter.lines.access import is_listed
+from converter.lines.listening import bind
 from converter.lines.settings import Endpoint
 
 log = logging.getLogger(__name__)
@@ -28,12 +28,6 @@ HANDSHAKE_TIMEOUT = 10.0
 MAX_HANDSHAKES = 16  # at once; a further one ends the oldest
 IDLE_GRACE = 10.0  # how long a connection without data transfer is safe when all slots are taken
 ACCEPT_PAUSE = 1.0  # after running out of descriptors
-
-_REMEDIES = {
-    errno.EADDRINUSE: "; another program or gateway has this port",
-    errno.EADDRNOTAVAIL: "; this machine has no such address",
-    errno.EACCES: "; ports below 1024 need privileges",
-}
 
 
 class ListenError(Exception):
@@ -68,17 +62,11 @@ class Server:
         listen = self._settings.listen
         try:
             self._tls = server_context(self._settings.tls) if self._settings.tls else None
-            found = await asyncio.get_running_loop().getaddrinfo(*listen, type=socket.SOCK_STREAM)
-            self._bind([(family, address) for family, _, _, _, address in dict.fromkeys(found)])
+            self._listeners = await bind(listen)
         except TlsError as error:
             raise ListenError(str(error)) from error
-        except UnicodeError as error:
-            raise ListenError(f"cannot listen for IEC 104 on {listen}: that is no host name") from error
         except OSError as error:
-            await self.close()
-            cause = (error.strerror or str(error)).partition(" (while")[0]
-            remedy = _REMEDIES.get(error.errno or 0, "")
-            raise ListenError(f"cannot listen for IEC 104 on {listen}: {cause}{remedy}") from error
+            raise ListenError(f"cannot listen for IEC 104 on {listen}: {error.strerror}") from error
         for listener in self._listeners:
             self._watch(listener)
         log.info("Listening for IEC 104 on %s%s", listen, " with TLS" if self._tls else "")
@@ -100,20 +88,8 @@ class Server:
             ConnectionStatus(c.name, c.group.channel.name, c.state.value) for c in self._open_connections()
         ]
 
-    def _bind(self, addresses: list[tuple[socket.AddressFamily, tuple[object, ...]]]) -> None:
-        for position, (family, address) in enumerate(addresses, 1):
-            both = family == socket.AF_INET6 and address[0] == "::" and socket.has_dualstack_ipv6()
-            try:
-                self._listeners.append(socket.create_server(address, family=family, dualstack_ipv6=both))
-            except OSError as error:
-                # A name such as localhost may also stand for an IPv6 address that this machine lacks.
-                lacking = error.errno in (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT)
-                if not lacking or (position == len(addresses) and not self._listeners):
-                    raise
-
     def _watch(self, listener: socket.socket) -> None:
         if listener in self._listeners:
-            listener.setblocking(False)
             asyncio.get_running_loop().add_reader(listener, self._accept, listener)
 
     def _accept(self, listener: socket.socket) -> None:

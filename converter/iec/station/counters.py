@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from converter.iec.asdu import Asdu, Cause
 from converter.iec.backend import Backend
 from converter.iec.points import Kind
+from converter.iec.settings import OutstationSettings
 from converter.iec.station.command import Command
 from converter.iec.station.image import Image
 
@@ -16,7 +17,8 @@ _ACTIONS = ("read", "freeze", "freeze and reset", "reset")
 class CounterInterrogations:
     """Those of one session. A read may follow a freeze at once, but the same request runs only once."""
 
-    def __init__(self, image: Image, backend: Backend) -> None:
+    def __init__(self, settings: OutstationSettings, image: Image, backend: Backend) -> None:
+        self.settings = settings
         self._image = image
         self._backend = backend
         self._running: set[tuple[int, bytes]] = set()  # common address and qualifier
@@ -50,6 +52,8 @@ class CounterInterrogations:
             and not self._backend.only_differences(command.asdu.common_address, group)
         ):
             return "a billing meter is never reset"
+        if action != _READ and not self.settings.request_freezes_totals:
+            return f"with counter_mode {self.settings.counter_mode} only our own clock freezes totals"
         return "the same request is under way" if _key(command) in self._running else None
 
     def _read(self, command: Command, group: int | None) -> Iterator[Asdu]:

@@ -1,11 +1,12 @@
 """Checks each ASDU from a control centre, and hands it to the part that executes it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from converter.iec.asdu import FILE_TYPES, Asdu, AsduError, Cause, TypeId
 from converter.iec.backend import Backend
-from converter.iec.elements import SETPOINT_KINDS
+from converter.iec.commands import COMMAND_KINDS
+from converter.iec.points import Setpoint
 from converter.iec.settings import OutstationSettings, Widths
 from converter.iec.station.channel import FileService, Session
 from converter.iec.station.command import Command, audit_log
@@ -26,7 +27,7 @@ class _Rule:
 
 _CANCELLABLE = (Cause.ACTIVATION, Cause.DEACTIVATION)
 _RULES: dict[int, _Rule] = {
-    **dict.fromkeys(SETPOINT_KINDS, _Rule(_CANCELLABLE, addresses_object=True)),
+    **dict.fromkeys(COMMAND_KINDS, _Rule(_CANCELLABLE, addresses_object=True)),
     TypeId.INTERROGATION: _Rule(_CANCELLABLE, broadcast=True),
     TypeId.COUNTER_INTERROGATION: _Rule(broadcast=True),
     TypeId.READ: _Rule((Cause.REQUEST,), addresses_object=True),
@@ -35,6 +36,14 @@ _RULES: dict[int, _Rule] = {
     TypeId.RESET: _Rule(broadcast=True),
     TypeId.TEST_TIMED: _Rule(),
 }
+
+
+@dataclass(frozen=True, slots=True)
+class _Attendant:
+    """The parts that each session has for itself."""
+
+    interrogations: Interrogations
+    counters: CounterInterrogations
 
 
 class Dispatcher:
@@ -46,34 +55,42 @@ class Dispatcher:
         system: SystemCommands,
         backend: Backend,
     ) -> None:
-        self.common_addresses = image.common_addresses | {address for address, _ in setpoints.by_address}
         self.files: FileService | None = None
         self._settings = settings
         self._image = image
         self._setpoints = setpoints
         self._system = system
         self._backend = backend
-        self._mask = Mask(setpoints.by_address.values())
-        self._handlers: dict[Session, dict[int, Callable[[Command], None]]] = {}
+        self._file_addresses: set[int] = set()
+        self._attendants: dict[Session, _Attendant] = {}
+        self._index()
+
+    def change(self, settings: OutstationSettings, image: Image, setpoints: Iterable[Setpoint]) -> None:
+        """Follow a changed sheet. The image is the same object, with its new points."""
+        self._settings = settings
+        self._setpoints.change(settings, setpoints)
+        for attendant in self._attendants.values():
+            attendant.counters.settings = settings
+        self._index()
+
+    def attach_files(self, service: FileService | None, common_addresses: Iterable[int]) -> None:
+        self.files = service
+        self._file_addresses = set(common_addresses)
+        self._index()
 
     def mask(self, asdu: bytes, widths: Widths) -> bytes:
         return self._mask.apply(asdu, widths)
 
     def opened(self, session: Session) -> None:
-        self._handlers[session] = {
-            **dict.fromkeys(SETPOINT_KINDS, self._setpoints.execute),
-            TypeId.INTERROGATION: Interrogations(self._settings, self._image, self._backend).execute,
-            TypeId.COUNTER_INTERROGATION: CounterInterrogations(self._image, self._backend).execute,
-            TypeId.READ: self._system.read,
-            TypeId.TEST: Command.confirm,
-            TypeId.RESET: self._system.reset,
-            TypeId.TEST_TIMED: Command.confirm,
-        }
+        self._attendants[session] = _Attendant(
+            Interrogations(self._settings, self._image, self._backend),
+            CounterInterrogations(self._settings, self._image, self._backend),
+        )
         if self.files:
             self.files.opened(session)
 
     def closed(self, session: Session) -> None:
-        del self._handlers[session]
+        del self._attendants[session]
         self._setpoints.forget(session.peer)
         self._backend.forget(session.peer)
         if self.files:
@@ -104,6 +121,12 @@ class Dispatcher:
         else:
             command.refuse("no such common address", Cause.UNKNOWN_COMMON_ADDRESS)
 
+    def _index(self) -> None:
+        setpoints = self._setpoints.by_address
+        addresses = self._image.common_addresses | {address for address, _ in setpoints}
+        self.common_addresses = addresses | self._file_addresses
+        self._mask = Mask(setpoints.values())
+
     def _execute(self, command: Command) -> None:
         asdu, rule = command.asdu, _RULES[command.asdu.type_id]
         broadcast = rule.broadcast and asdu.common_address == command.session.channel.widths.broadcast
@@ -127,4 +150,18 @@ class Dispatcher:
             self._system.synchronise(commands)
             return
         for command in commands:
-            self._handlers[command.session][command.asdu.type_id](command)
+            self._handler(command)(command)
+
+    def _handler(self, command: Command) -> Callable[[Command], None]:
+        match command.asdu.type_id:
+            case TypeId.INTERROGATION:
+                return self._attendants[command.session].interrogations.execute
+            case TypeId.COUNTER_INTERROGATION:
+                return self._attendants[command.session].counters.execute
+            case TypeId.READ:
+                return self._system.read
+            case TypeId.RESET:
+                return self._system.reset
+            case TypeId.TEST | TypeId.TEST_TIMED:
+                return Command.confirm
+        return self._setpoints.execute

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from converter.iec.asdu import Asdu, AsduError, TypeId
-from converter.iec.elements import SETPOINT_KINDS, value_size
+from converter.iec.commands import COMMAND_KINDS, STATES
+from converter.iec.elements import value_size
 from converter.iec.points import Setpoint
 from converter.iec.settings import Widths
 
@@ -35,7 +36,7 @@ class Mask:
             objects = asdu.objects(widths)
         except AsduError:
             objects = []
-        if len(objects) == 1 and (asdu.type_id in _FILE_SECRETS or asdu.type_id in SETPOINT_KINDS):
+        if len(objects) == 1:
             body = asdu.body[: widths.ioa] + self._blank(asdu, *objects[0])
         else:
             body = asdu.body[: widths.ioa].ljust(len(asdu.body), b"\0")
@@ -44,6 +45,7 @@ class Mask:
     def _blank(self, asdu: Asdu, ioa: int, element: bytes) -> bytes:
         if asdu.type_id in _FILE_SECRETS:
             return element[: _FILE_SECRETS[asdu.type_id]].ljust(len(element), b"\0")
-        if (asdu.common_address, ioa) in self._public:
+        kind = COMMAND_KINDS[asdu.type_id]
+        if kind in STATES or (asdu.common_address, ioa) in self._public:
             return element
-        return element[value_size(SETPOINT_KINDS[asdu.type_id]) :].rjust(len(element), b"\0")
+        return element[value_size(kind) :].rjust(len(element), b"\0")

@@ -90,6 +90,15 @@ OUTSTATION = Section(
         "Drop a command whose time tag is further from now.",
         "30s",
     ),
+    Key(
+        "commands", choice("both", "tagged", "untagged"), "Take commands with or without a time tag.", "both"
+    ),
     Key("clock", choice("system", "control_centre"), "Whose time our time tags follow.", "system"),
+    Key(
+        "clock_sync_timeout",
+        duration("1s", "720h"),
+        "With `clock: control_centre`, time tags turn invalid this long after the last clock sync.",
+    ),
+    Key("summer_time_bit", choice("obey", "ignore"), "Whether SU counts in a received time tag.", "obey"),
     Key("queue_size", integer(1, 10_000_000), "The most events that wait for one group or link.", "100000"),
 )

@@ -2,7 +2,7 @@ import pytest
 
 from converter.iec.asdu import ELEMENT_SIZES
 
-COMMANDS = {48, 49, 50, 61, 62, 63, 100, 101, 102, 103, 104, 105, 107}
+COMMANDS = {45, 46, 48, 49, 50, 58, 59, 61, 62, 63, 100, 101, 102, 103, 104, 105, 107}
 PING, PONG = "68 01 06 00 01 00 00 00 00 aa 55", "68 01 07 00 01 00 00 00 00 aa 55"
 
 
