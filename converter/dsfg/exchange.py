@@ -9,6 +9,7 @@ from converter.dsfg.telegram import MAX_REFERENCE, Telegram, parse_telegram, rew
 from converter.dsfg.transport import (
     Delivered,
     LinkState,
+    Lost,
     News,
     Outgoing,
     Presence,
@@ -53,6 +54,7 @@ class Exchange:
         answer_timeout: float,
         telegram_timeout: float,
         first_reference: int = 1,
+        whole_telegrams: bool = False,
     ) -> None:
         self.name = name
         self.link = LinkState(False, "", "not started yet")
@@ -60,7 +62,9 @@ class Exchange:
         self.observers: list[Observer] = []
         self.stray_answers = 0
         self.reference_gaps = 0
-        self._wire = Wire(clock, self._send_request, self._withdraw, answer_timeout, telegram_timeout)
+        self._wire = Wire(
+            clock, self._send_request, self._withdraw, answer_timeout, telegram_timeout, whole_telegrams
+        )
         self._conversations: dict[str, Conversation] = {}
         self._tickets = itertools.count(1)
         self._destinations: dict[int, str] = {}
@@ -89,6 +93,13 @@ class Exchange:
         """Keep the request off the bus if there is still time. Its `done` says how it ended."""
         self._conversation(request.destination).cancel(request)
 
+    def is_idle(self, station: str) -> bool:
+        """Whether no request to it is open or waiting."""
+        return self._conversation(station).is_idle
+
+    def set_answer_timeout(self, seconds: float) -> None:
+        self._wire.answer_timeout = seconds
+
     def reply(self, destination: str, raw: bytes) -> None:
         """Send an answer of our own, as it is."""
         self._send(destination, raw, None)
@@ -102,6 +113,9 @@ class Exchange:
                 self._conversation(sender).receiving(reference)
             case Received(destination, raw):
                 self._received(destination, parse_telegram(raw), raw)
+            case Lost(sender):
+                for station in sorted(self.present & {sender} or self.present):
+                    self._missed(station)
             case Presence(station, present):
                 self._presence(station, present)
             case LinkState() if news != self.link:
@@ -123,10 +137,14 @@ class Exchange:
 
     def _send(self, destination: str, raw: bytes, deadline: float | None) -> Outgoing:
         if trace.isEnabledFor(logging.DEBUG):
-            trace.debug("%s: to %s %s", self.name, destination, parse_telegram(raw).describe())
+            self._trace(destination, parse_telegram(raw))
         outgoing = Outgoing(next(self._tickets), destination, raw, deadline)
         self.transport.send(outgoing)
         return outgoing
+
+    def _trace(self, destination: str, telegram: Telegram) -> None:
+        extra = {"bus": self.name, "stations": (destination, telegram.sender)}
+        trace.debug("%s: to %s %s", self.name, destination or "?", telegram.describe(), extra=extra)
 
     def _withdraw(self, ticket: int) -> None:
         self.transport.withdraw(ticket)
@@ -143,7 +161,7 @@ class Exchange:
 
     def _received(self, destination: str, telegram: Telegram, raw: bytes) -> None:
         if trace.isEnabledFor(logging.DEBUG):
-            trace.debug("%s: to %s %s", self.name, destination or "?", telegram.describe())
+            self._trace(destination, telegram)
         for_us = bool(destination) and destination == self.link.address  # either may be unknown
         self._watch_references(telegram)
         if for_us and telegram.is_answer:
@@ -175,5 +193,8 @@ class Exchange:
                 "%s: the TID of %s jumped from %d to %d; a telegram may have been lost",
                 *(self.name, sender, last, reference),
             )
-            for observer in tuple(self.observers):
-                observer.missed(sender)
+            self._missed(sender)
+
+    def _missed(self, station: str) -> None:
+        for observer in tuple(self.observers):
+            observer.missed(station)

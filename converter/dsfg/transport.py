@@ -27,7 +27,7 @@ class Delivered(NamedTuple):
 
 
 class Receiving(NamedTuple):
-    """The first part of a long telegram to us has come."""
+    """A part of a long telegram to us has come."""
 
     sender: str
     reference: int
@@ -38,6 +38,12 @@ class Received(NamedTuple):
 
     destination: str
     telegram: bytes
+
+
+class Lost(NamedTuple):
+    """Something came damaged that may have been an attention telegram, and will not be repeated."""
+
+    sender: str  # empty if unknown
 
 
 class Presence(NamedTuple):
@@ -55,7 +61,7 @@ class LinkState(NamedTuple):
     problem: str = ""
 
 
-News = Delivered | Receiving | Received | Presence | LinkState
+News = Delivered | Receiving | Received | Lost | Presence | LinkState
 
 
 class Transport(Protocol):

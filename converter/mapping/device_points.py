@@ -1,6 +1,6 @@
 """A device's points, built from its part of the sheet."""
 
-from converter.iec.points import Quality
+from converter.iec.points import Point, Quality
 from converter.iec.station.outstation import Outstation
 from converter.mapping.events import EventOutput
 from converter.mapping.measurements import MeasurementOutput, Revision
@@ -31,6 +31,14 @@ class DevicePoints:
         for output in self.outputs:
             self._by_element.setdefault(output.entry.element, []).append(output)
         self._make_plan(device)
+
+    @property
+    def points(self) -> list[Point]:
+        return ([self.online.point] if self.online else []) + [output.point for output in self.outputs]
+
+    @property
+    def note_keys(self) -> list[str]:
+        return [event.note_key for event in self.events] + [total.note_key for total in self.totals]
 
     @property
     def hold(self) -> Quality:
@@ -87,6 +95,6 @@ class DevicePoints:
             self.plan.add(entry.element, entry.every, Trigger.NEW_VALUES, entry.attention, companions)
         for event in device.events:
             companions = (event.time_element,) if event.time_element else ()
-            self.plan.add(event.element, None, Trigger.ALARM, event.attention, companions)
+            self.plan.add(event.element, event.every, Trigger.ALARM, event.attention, companions)
         for total in device.totals:
             self.plan.add(total.element)

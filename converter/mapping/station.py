@@ -7,6 +7,7 @@ from converter.iec.points import Kind, Point, Setpoint
 from converter.iec.station.outstation import Outstation
 from converter.lines.clock import Clock
 from converter.mapping.device import DeviceMapping
+from converter.mapping.device_points import DevicePoints
 from converter.mapping.freezer import Freezer, after
 from converter.mapping.setpoints import DeviceWriter
 from converter.sheet.settings import Sheet
@@ -15,6 +16,11 @@ from converter.sources.source import OpenBus
 MAX_REFRESHES = 16  # of one group at a time; further ones share the last
 
 _Selection = tuple[int, int | None]  # common address and group
+
+
+def points_of(sheet: Sheet) -> list[Point]:
+    """The points that a mapping of this sheet would have."""
+    return [point for device in sheet.devices for point in DevicePoints(device).points]
 
 
 class StationMapping:
@@ -35,8 +41,12 @@ class StationMapping:
 
     @property
     def points(self) -> list[Point]:
-        online = [device.points.online.point for device in self.devices if device.points.online]
-        return online + [output.point for device in self.devices for output in device.points.outputs]
+        return [point for device in self.devices for point in device.points.points]
+
+    @property
+    def note_keys(self) -> set[str]:
+        """Of the notes that the store must keep."""
+        return {key for device in self.devices for key in device.points.note_keys}
 
     @property
     def setpoints(self) -> list[Setpoint]:
@@ -44,9 +54,8 @@ class StationMapping:
 
     def start(self, outstation: Outstation) -> None:
         """The outstation has all its channels by now."""
-        events = [event.note_key for device in self.devices for event in device.points.events]
         counters = [(device, total) for device in self.devices for total in device.points.totals]
-        outstation.prune({*events, *(total.note_key for _, total in counters)})
+        outstation.prune(self.note_keys)
         for device in self.devices:
             device.attach(outstation)
         self._freezer = Freezer(counters, outstation, self._clock)

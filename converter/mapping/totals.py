@@ -32,6 +32,16 @@ class Freeze:
     boundary: int | None = None  # the clock's, in epoch seconds
 
 
+def whole(entry: Total, number: Decimal) -> int:
+    return math.trunc(Fraction(number) * Fraction(entry.factor))
+
+
+def wrap(entry: Total, count: int) -> tuple[int, int]:
+    """Laps and value. A negative count keeps its sign: wrapped, it would pass for a huge positive one."""
+    laps, value = divmod(abs(count), entry.overflow)
+    return (laps, value) if count >= 0 else (-laps, -value)
+
+
 class TotalOutput(Output):
     """`value` and `quality` follow the running counter; the outstation gets only `frozen`."""
 
@@ -70,7 +80,7 @@ class TotalOutput(Output):
         if number is None:
             self._mark(quality)
         else:
-            self._accept(self._whole(number), quality, now)
+            self._accept(whole(self.entry, number), quality, now)
 
     def freeze(self, reading: Reading, boundary: int | None, spontaneous: bool) -> None:
         """`boundary` is set for a freeze by the clock."""
@@ -101,7 +111,7 @@ class TotalOutput(Output):
     def _absolute(self, number: Decimal | None, is_valid: bool, boundary: int | None) -> tuple[int, int]:
         if number is None:
             return self.frozen.value, CounterQuality.INVALID
-        laps, value = self._wrap(self._whole(number))
+        laps, value = wrap(self.entry, whole(self.entry, number))
         if not is_valid:
             return value, CounterQuality.INVALID
         if self.frozen.base is None:
@@ -109,7 +119,7 @@ class TotalOutput(Output):
         base = Decimal(self.frozen.base)
         if number < base:
             return value, CounterQuality.ADJUSTED
-        laps_before, _ = self._wrap(self._whole(base))
+        laps_before, _ = wrap(self.entry, whole(self.entry, base))
         return value, CounterQuality.GOOD if laps == laps_before else CounterQuality.CARRY
 
     def _difference(self, number: Decimal | None, is_valid: bool, boundary: int | None) -> tuple[int, int]:
@@ -119,15 +129,7 @@ class TotalOutput(Output):
         if number < Decimal(last.base):
             return 0, CounterQuality.INVALID | CounterQuality.ADJUSTED
         # Cutting each reading, not their difference, keeps the sum over many periods exact.
-        laps, value = self._wrap(self._whole(number) - self._whole(Decimal(last.base)))
+        laps, value = wrap(self.entry, whole(self.entry, number) - whole(self.entry, Decimal(last.base)))
         spans_one_period = boundary is None or boundary - (last.boundary or 0) == self.entry.every
         flags = CounterQuality.GOOD if last.base_is_last and spans_one_period else CounterQuality.INVALID
         return value, flags | CounterQuality.CARRY if laps else flags
-
-    def _whole(self, number: Decimal) -> int:
-        return math.trunc(Fraction(number) * Fraction(self.entry.factor))
-
-    def _wrap(self, whole: int) -> tuple[int, int]:
-        """A negative count keeps its sign: wrapped, it would pass for a huge positive one."""
-        laps, value = divmod(abs(whole), self.entry.overflow)
-        return (laps, value) if whole >= 0 else (-laps, -value)

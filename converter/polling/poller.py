@@ -36,6 +36,8 @@ class Profile:
     retries: int
     nameplate: tuple[str, ...] = ()  # read when the device appears; its first element serves as the probe
     longest_pause: float = 5.0
+    serial: str = ""  # the address of its serial number
+    patient: bool = False  # a query may take minutes, and only the source can tell when it has failed
 
 
 class Listener(Protocol):

@@ -19,6 +19,8 @@ class Reading(NamedTuple):
     time: str = ""
     status: str = ""
     fault: Fault | None = None
+    moment: float | None = None  # the value's own time in epoch seconds, where the source can resolve it
+    detail: str = ""  # more about the fault, in words
 
 
 MISSING = Reading(fault=Fault.MISSING)

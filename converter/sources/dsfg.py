@@ -10,7 +10,7 @@ from converter.dsfg.conversation import Outcome, Result
 from converter.dsfg.exchange import Exchange
 from converter.dsfg.nameplate import NAMEPLATE
 from converter.dsfg.telegram import Element, Kind, Refusal, make_read, make_telegram
-from converter.dsfg.values import BadValueError, parse_time
+from converter.dsfg.values import BadValueError, from_bus_text, parse_time
 from converter.polling.poller import Profile
 from converter.polling.reading import Answer, Reply
 from converter.sheet.settings import Device
@@ -40,7 +40,7 @@ class DsfgSource(Source):
         self._observer.add(self._device, listener)
 
     def describe(self, nameplate: Mapping[str, str]) -> dict[str, str]:
-        plate = {name: nameplate.get(element, "") for element, name in NAMEPLATE.items()}
+        plate = {name: from_bus_text(nameplate.get(element, "")) for element, name in NAMEPLATE.items()}
         with contextlib.suppress(BadValueError):
             plate["commissioned"] = f"{parse_time(plate['commissioned'], UTC):%Y-%m-%d}"
         return plate

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import NamedTuple, Protocol
 
 from converter.dsfg.bus.health import Counters
@@ -11,6 +12,7 @@ from converter.polling.plan import Trigger
 from converter.polling.poller import Profile
 from converter.polling.reading import Answer, Reading, Readings
 from converter.sheet.settings import Bus, Device
+from converter.sources.archive import ArchiveSource
 
 Withdraw = Callable[[], None]
 
@@ -62,6 +64,9 @@ class Source(ABC):
         done(Written(problem="this kind of device cannot be written to"))
         return lambda: None
 
+    def close(self) -> None:  # noqa: B027
+        """Report nothing more to the listener. What is under way still ends with its `done`."""
+
     def describe(self, nameplate: Mapping[str, str]) -> dict[str, str]:
         """The nameplate for people, under names such as `maker` and `model`."""
         return {"model": nameplate.get("identification", "")}
@@ -94,6 +99,17 @@ class OpenBus(ABC):
 
     @abstractmethod
     def source(self, device: Device) -> Source: ...
+
+    def archives(self, device: Device) -> ArchiveSource | None:
+        """None where this kind of device has no archives that we can read."""
+        return None
+
+    def can_change(self, settings: Bus) -> bool:
+        """Whether `change` can apply these settings while the bus stays open."""
+        return settings == self.settings
+
+    def change(self, settings: Bus, stations: Sequence[str], zone: tzinfo) -> None:
+        self.settings = settings
 
     @abstractmethod
     async def run(self) -> None:

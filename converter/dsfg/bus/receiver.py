@@ -36,7 +36,7 @@ class Receiver:
         if telegram is not None:
             self._last.pop(destination, None)  # what it sends next is a new answer, even if it reads the same
             self._report(Received(destination, telegram))
-        elif header.number == 1 and destination == self._address:
+        elif destination == self._address:
             self._report(Receiving(sender, header.reference))
         return GOOD
 

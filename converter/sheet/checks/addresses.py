@@ -43,7 +43,9 @@ def readbacks(device: Fields) -> dict[Fields, Fields]:
     """The measurement that a set-point's `readback_ioa` names, for those that name one."""
     setpoints = [point for point in device.each("setpoints") if point["readback_ioa"]]
     measurements = device.each("measurements") if setpoints else []
-    by_address = {(common_address(device, point), point["ioa"]): point for point in measurements}
+    by_address = {
+        (common_address(device, point), point["ioa"]): point for point in measurements if not point["archive"]
+    }
     return {
         point: by_address[address]
         for point in setpoints

@@ -6,7 +6,8 @@ from converter.dsfg.values import DataType
 from converter.iec.points import Kind
 from converter.sheet.checks.addresses import readbacks
 from converter.sheet.fields import Fields
-from converter.sheet.keys.definitions import METER
+from converter.sheet.keys.definitions import METER, FormError
+from converter.sheet.keys.station_scalars import FREEZE_PERIOD
 from converter.sheet.settings import CODE_ELEMENTS
 
 _Y_LIMITS = {Kind.NORMALIZED: Decimal(1), Kind.SCALED: Decimal(32767), Kind.FLOAT: Decimal("3.4028234e38")}
@@ -26,13 +27,15 @@ def check_points(device: Fields) -> None:
             point.error("bit", "a boolean has only bit 0; remove 'bit', or change 'data_type'")
     read_after_writes = set(named.values())
     for point in device.each("measurements"):
-        if point not in read_after_writes:
+        if point not in read_after_writes and not point["archive"]:
             _check_is_read(point)
         _check_scale(point)
         if point["additive_threshold"] and point["threshold"] == 0:
             point.warn(
                 "additive_threshold", "this has no effect while any change is sent; set a 'threshold' too"
             )
+    for point in device.each("totals"):
+        _check_period(point)
     for point in device.each("events"):
         if point["element"] and point["element"] == point["time_element"]:
             point.error("time_element", "this is the event's own element; name the one that holds its time")
@@ -62,6 +65,14 @@ def _check_is_read(point: Fields) -> None:
     if point.lacks("every", "attention"):
         keys = "'every'" if point.protocol == METER else "'every' or 'attention'"
         point.error("", f"this point is never read in a cycle or on attention; add {keys}")
+
+
+def _check_period(total: Fields) -> None:
+    if total["every"] and not total["archive"]:
+        try:
+            FREEZE_PERIOD.parse(f"{total['every']:f}")
+        except FormError as error:
+            total.error("every", f"this {error}")
 
 
 def _check_scale(point: Fields) -> None:

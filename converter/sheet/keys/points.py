@@ -4,7 +4,9 @@ from dataclasses import replace
 
 from converter.dsfg.values import DataType
 from converter.iec.points import Kind
+from converter.sheet.keys.archives import ARCHIVE_KEYS
 from converter.sheet.keys.definitions import DSFG, METER, Key, Section
+from converter.sheet.keys.meters import METER_CODE, METER_POINT_KEYS
 from converter.sheet.keys.scalars import (
     BOOLEAN,
     LABEL,
@@ -15,7 +17,7 @@ from converter.sheet.keys.scalars import (
     duration,
     integer,
 )
-from converter.sheet.keys.station_scalars import COMMON_ADDRESS, ELEMENT, FREEZE_PERIOD, IOA, OBIS_CODE
+from converter.sheet.keys.station_scalars import COMMON_ADDRESS, ELEMENT, IOA
 
 OVERFLOWS = {"31bit": 2**31, "24bit": 2**24} | {f"{n}decades": 10**n for n in range(2, 10)}
 
@@ -27,7 +29,7 @@ def _point(title: str, data_type: str | None, *keys: Key) -> Section:
         title,
         Key("name", LABEL, "What people call the point."),
         Key("unit", LABEL, "The unit of the value on the IEC side, for display only."),
-        replace(_ELEMENT, variants={METER: replace(_ELEMENT, form=OBIS_CODE)}),
+        replace(_ELEMENT, variants={METER: replace(_ELEMENT, form=METER_CODE)}),
         Key("ioa", IOA, "The information object address: a number, or its octets low first.", required=True),
         Key("common_address", COMMON_ADDRESS, "The common address, where it is not the device's."),
         Key(
@@ -77,6 +79,7 @@ INDICATION = _point(
     _EVERY,
     _ATTENTION,
     _GROUP,
+    *METER_POINT_KEYS,
 )
 
 MEASUREMENT = _point(
@@ -89,12 +92,14 @@ MEASUREMENT = _point(
     _EVERY,
     _ATTENTION,
     _GROUP,
+    *ARCHIVE_KEYS,
+    *METER_POINT_KEYS,
 )
 
 TOTAL = _point(
     "a total",
     None,
-    Key("every", FREEZE_PERIOD, "Freeze on the clock in this period. Left out, only on request."),
+    replace(_EVERY, description="Freeze on the clock in this period. Left out, only on request."),
     Key("group", integer(1, 4), "The counter interrogation group.", "1"),
     Key("overflow", choice(**OVERFLOWS), "Where the count starts again from 0.", "31bit"),
     Key("factor", POSITIVE, "Multiplies the reading before it is cut to a whole number.", "1"),
@@ -104,14 +109,18 @@ TOTAL = _point(
         "Send the count, or its rise since the last freeze.",
         "absolute",
     ),
+    *ARCHIVE_KEYS,
+    *METER_POINT_KEYS,
 )
 
 EVENT = _point(
     "an event",
     None,
     Key("time_element", ELEMENT, "The element that holds the event's time."),
+    _EVERY,
     replace(_ATTENTION, default="1s"),
     _GROUP,
+    *ARCHIVE_KEYS,
 )
 
 SETPOINT = _point(
