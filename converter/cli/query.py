@@ -12,8 +12,9 @@ import click
 
 from converter.cli import options
 from converter.cli.report import FORMATS, Report, Row, note
-from converter.dsfg.archives import MAX_ORDER, ByOrder, ByTime, newest_order, read_archive
+from converter.dsfg.archives import ByOrder, ByTime, newest_order, read_archive
 from converter.dsfg.crc import has_wrong_crc
+from converter.dsfg.entries import MAX_ORDER
 from converter.dsfg.queries import Ask, Unread, read_elements, read_range
 from converter.dsfg.telegram import Element
 from converter.dsfg.values import BadValueError, parse_time
@@ -133,7 +134,7 @@ class Query:
     async def _read_archive(self, ask: Ask, address: str, report: Report) -> None:
         with _progress_bar(address) as advance:
             newest = await newest_order(ask, address) if advance else None
-            async for entries in read_archive(ask, address, self.span):
+            async for entries, _ in read_archive(ask, address, self.span):
                 report.rows += map(self.row, entries)
                 if advance and entries:
                     advance(len(report.rows), self._expected(report.rows, newest))

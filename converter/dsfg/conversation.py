@@ -53,7 +53,7 @@ class _Open:
     receiving: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Wire:
     """What a conversation needs of its exchange."""
 

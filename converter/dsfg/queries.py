@@ -78,8 +78,11 @@ async def ask_patiently(ask: Ask, request: Telegram) -> Telegram:
 
 
 async def ask_for_data(ask: Ask, request: Telegram) -> Telegram:
+    return await require_data(ask, request, await ask_patiently(ask, request))
+
+
+async def require_data(ask: Ask, request: Telegram, answer: Telegram) -> Telegram:
     """A refusal is an error."""
-    answer = await ask_patiently(ask, request)
     if answer.refusal is not None:
         await _require_device(ask, answer)
         raise QueryError(f"{request.elements[0].address}: {explain_refusal(answer)}")

@@ -23,6 +23,28 @@ class DeviceFaults:
     incomplete: int = 0  # the most elements in one answer; the rest must be asked for again
     wrong_crc: bool = False
     status: int = 0  # of every measured value
+    # What real devices do. A reader has to cope with all of these at once.
+    twice: bool = False  # a value comes a second time, as a recorded one
+    range_members: bool = False  # a range brings the members of the standard queries in it
+    empty_end: bool = False  # an archive ends with an incomplete answer that is empty
+    malformed: int = 0  # entries whose order number is a multiple of this are garbled
+    malformed_once: int = 0  # the same, but only when they are first read
+    wrong_count: bool = False  # ZAE
+    wrong_channel_count: bool = False
+    wrong_orders_by_time: bool = False  # unless the upper bound carries the status 1
+    time_as_order: bool = False  # answers DEB Z with DEB O
+    plus_signs: bool = False  # before order numbers, statuses and event numbers
+    umlauts: bool = False  # its model is "Prüfstrecke", in the German 7-bit code
+    notice_as_h: bool = False  # a notice comes with attention H, not W
+    signature: bool = False  # answers carry PTB
+
+
+# All that loses no data.
+HABITS = (
+    *("own-tids", "twice", "range-members", "empty-end", "malformed-once=7", "wrong-count"),
+    *("wrong-channel-count", "wrong-orders-by-time", "time-as-order", "plus-signs", "umlauts"),
+    *("notice-as-h", "signature"),
+)
 
 
 @dataclass(slots=True)

@@ -13,7 +13,7 @@ from converter.lines.settings import TCP_PREFIX, Endpoint
 from converter.sheet import settings
 from converter.sim.bus.runner import SimulatedBus
 from converter.sim.devices.device import Device
-from converter.sim.devices.from_sheet import build_device
+from converter.sim.devices.from_sheet import build_devices
 from converter.sim.dfue.dfue import SimulatedRemote
 from converter.sim.meters.line import SimulatedMeters
 from converter.sim.meters.meter import build_meter
@@ -79,7 +79,7 @@ def _listener(endpoint: Endpoint) -> TcpEnd:
 def _class_a(bus: settings.Bus, entries: Sequence[settings.Device], options: Options) -> Simulation:
     end = choose_end(bus, options)
     simulation = SimulatedBus(
-        [build_device(entry) for entry in entries],
+        build_devices(entries),
         end,
         bus.timing,
         [bus.address] if bus.address else [],
@@ -98,7 +98,7 @@ def _remote_end(bus: settings.Bus, options: Options) -> End:
 
 
 def _class_b(bus: settings.Bus, entries: Sequence[settings.Device], options: Options) -> Simulation:
-    devices = [build_device(entry) for entry in entries]
+    devices = build_devices(entries)
     password = bus.password.reveal() if bus.password else ""
     software_parity = bus.line.framing == "8N1"
     return SimulatedRemote(devices, _remote_end(bus, options), password, bus.timing.telegram, software_parity)

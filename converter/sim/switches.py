@@ -1,15 +1,20 @@
 """Staging a simulation in words: `A:dead`, `Schiene 1:late=3`, `station:noise=0.001`."""
 
+import secrets
+
+from converter.dsfg.queries import MAX_ADDRESSES
 from converter.dsfg.telegram import ATTENTION_KINDS, is_element_address
 from converter.dsfg.values import MAX_TEXT
 from converter.sim.bus.runner import SimulatedBus
 from converter.sim.devices.device import ALARM, NOTICE, REVISION, Device
-from converter.sim.faults import FaultError, fault_names, is_on, switch_fault
+from converter.sim.faults import HABITS, FaultError, fault_names, is_on, switch_fault
 from converter.sim.remote_switches import switch_remote
 from converter.sim.station import SimulatedStation
 
 _CONDITIONS = (ALARM, NOTICE, REVISION)
 _PIN = "pin."
+_RECORDER_ACTIONS = ("entry", "restart-orders", "swap")
+_ACTIONS = (*_CONDITIONS, "attention", "habits", "push", *_RECORDER_ACTIONS, f"{_PIN}ELEMENT")
 
 
 def apply_switch(station: SimulatedStation, text: str) -> None:
@@ -43,10 +48,43 @@ def _switch_device(device: Device, name: str, value: str) -> None:
         if value.upper() not in ATTENTION_KINDS:
             raise FaultError(f"attention needs one of {' '.join(sorted(ATTENTION_KINDS))}, as in attention=M")
         device.raise_attention(value.upper())
+    elif name == "habits":
+        for habit in HABITS:
+            switch_fault(device.faults, habit if is_on(name, value) else f"{habit.partition('=')[0]}=off")
+    elif name == "push":
+        _push(device, value.lower().replace(" ", "").split(","))
+    elif name in _RECORDER_ACTIONS:
+        _stage_recorder(device, name, value)
     elif name.startswith(_PIN):
         _pin(device, name.removeprefix(_PIN), value)
     else:
-        switch_fault(device.faults, f"{name}={value}", also=(*_CONDITIONS, "attention", f"{_PIN}ELEMENT"))
+        switch_fault(device.faults, f"{name}={value}", also=_ACTIONS)
+
+
+def _push(device: Device, addresses: list[str]) -> None:
+    if len(addresses) > MAX_ADDRESSES or not all(map(device.memory.has, addresses)):
+        raise FaultError(
+            f"push needs up to {MAX_ADDRESSES} elements that the device has, as in push=bdde,bdfe"
+        )
+    try:
+        device.push(addresses)
+    except KeyError:
+        raise FaultError("push sends to the station that asked last, and none has asked yet") from None
+
+
+def _stage_recorder(device: Device, name: str, value: str) -> None:
+    recorder = device.recorder
+    if not recorder.groups:
+        raise FaultError(f"{name} needs a recorder, and {device.name} has no archives")
+    if value:
+        raise FaultError(f"{name} takes no value")
+    if name == "entry":
+        for group in recorder.groups:
+            recorder.append(group)
+    elif name == "restart-orders":
+        recorder.restart()
+    else:
+        recorder.swap(f"R{secrets.randbelow(10**8)}")
 
 
 def _pin(device: Device, address: str, value: str) -> None:

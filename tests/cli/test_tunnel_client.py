@@ -143,7 +143,7 @@ async def test_times_are_asked_and_shown_on_the_devices_clock(station):
     station.device.archive = [(0, two + 3600 * hour, n) for n, hour in enumerate((-2, -1, 0, 0, 1, 2), 1)]
     span = ("--since", "2026-10-24T23:00Z", "--until", "2026-10-25 03:00")
     result = await station.call("--archive", "caafd", *span, "--timezone", "Europe/Berlin", "--format", "csv")
-    assert station.device.asked == ["Z caafd||6ADD5490^caafd||6ADD70B0"]
+    assert station.device.asked == ["Z caafd||6ADD5490^caafd||6ADD70B0||1"]
     times = [row["time"].removeprefix("2026-10-25T") for row in rows(result)]
     assert times == ["01:00:00+02:00", "02:00:00", "02:00:00", "03:00:00+01:00"]
 

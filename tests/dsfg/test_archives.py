@@ -23,7 +23,7 @@ def recorder(times, room, first=1):
 
 async def orders(device, span, seen=None):
     seen = [] if seen is None else seen
-    async for entries in read_archive(device, "caafd", span):
+    async for entries, _ in read_archive(device, "caafd", span):
         seen += [int(entry.order) for entry in entries]
     return seen
 
@@ -37,7 +37,7 @@ async def test_reading_by_order_goes_on_behind_the_last_entry():
 async def test_reading_by_time_goes_on_by_order_number():
     device = recorder(range(START, START + 100), room=3)
     assert await orders(device, ByTime(at(START + 1), at(START + 5))) == [2, 3, 4, 5, 6]
-    assert device.asked == ["Z caafd||2D2DCDB8^caafd||2D2DCDBC", "O caafd|||5^caafd|||99999999999999999"]
+    assert device.asked == ["Z caafd||2D2DCDB8^caafd||2D2DCDBC||1", "O caafd|||5^caafd|||99999999999999999"]
 
 
 @given(st.lists(st.integers(0, 2), max_size=30), st.integers(1, 5), st.integers(0, 20), st.integers(0, 20))
@@ -64,19 +64,70 @@ async def test_an_empty_range_is_no_error():
     assert await orders(recorder([START], 5), ByOrder(7, 9)) == []
 
 
-async def test_an_empty_incomplete_answer_is_asked_again_and_an_overlap_is_dropped():
+async def test_an_overlap_is_dropped_and_an_empty_incomplete_answer_is_the_end():
     device = recorder([START] * 4, room=2)
-    device.script = ["U|N|O|0", None, "U|N|O|2|caafd|2|2D2DCDB7|2^caafd|3|2D2DCDB7|3"]
-    assert await orders(device, ByOrder()) == [1, 2, 3, 4]
+    device.script = [None, "U|N|O|2|caafd|2|2D2DCDB7|2^caafd|3|2D2DCDB7|3", "U|N|O|0"]
+    assert (await orders(device, ByOrder()), len(device.asked)) == ([1, 2, 3], 3)
 
 
-@pytest.mark.parametrize("answer", ["U|N|O|0", "U|N|O|1|caafd|1|2D2DCDB7|1"])
-async def test_a_device_that_never_gets_further_ends_the_reading(answer):
+async def test_a_device_that_never_gets_further_ends_the_reading():
     device, seen = recorder([START] * 4, room=2), []
-    device.script = [None] + [answer] * 100
+    device.script = [None] + ["U|N|O|1|caafd|1|2D2DCDB7|1"] * 100
     with pytest.raises(QueryError, match="incomplete with nothing new"):
         await orders(device, ByOrder(), seen)
     assert (seen, len(device.asked)) == ([1, 2], 4)
+
+
+async def test_a_device_that_refuses_the_status_on_the_upper_bound_is_asked_without():
+    device = recorder([START], room=2)
+    device.script = ["R|N|A|1|?"]
+    assert await orders(device, ByTime(at(START), at(START))) == [1]
+    assert device.asked == ["Z caafd||2D2DCDB7^caafd||2D2DCDB7||1", "Z caafd||2D2DCDB7^caafd||2D2DCDB7"]
+
+
+async def entries_of(address, *script):
+    device = AskedDevice()
+    device.script = list(script)
+    batches = [batch async for batch in read_archive(device, address, ByOrder(1, 9))]
+    values = [entry.value for batch in batches for entry in batch.entries]
+    return values, sum(batch.malformed for batch in batches), device.asked
+
+
+GOOD = "R|N|O|3|caafd|10|2D2DCDB7|1|0^caafd|20|2D2DCDB8|2|0^caafd|30|2D2DCDB9|3|0"
+
+
+@pytest.mark.parametrize(
+    "garbled", ["caafd|202D2DCDB8|2|0", "caafd|20", "caagd|20|2D2DCDB8|2|0", "caafd|20|2D2DCDB8|2|x", "|||2"]
+)
+async def test_a_malformed_entry_is_asked_for_once_more_and_then_skipped(garbled):
+    bad = GOOD.replace("caafd|20|2D2DCDB8|2|0", garbled)
+    twice = ["O caafd|||1^caafd|||9"] * 2
+    assert await entries_of("caafd", bad, GOOD) == (["10", "20", "30"], 0, twice)
+    assert await entries_of("caafd", bad, bad) == (["10", "30"], 1, twice)
+
+
+async def test_plus_signs_and_a_wrong_count_do_no_harm():
+    answer = "R|N|O|7|cbaad|+101|2D2DCDB7|+1|+0^cbaad|-101|2D2DCDB8|+2|+0"
+    assert (await entries_of("cbaad", answer))[:2] == (["+101", "-101"], 0)
+
+
+async def test_a_group_goes_on_with_the_row_in_which_its_answer_ended():
+    values, _, asked = await entries_of(
+        "caa",
+        "U|N|O|3|caafd|1|2D2DCDB7|1^caahd|2|2D2DCDB7|1^caafd|3|2D2DCDB8|2",
+        "R|N|O|2|caafd|3|2D2DCDB8|2^caahd|4|2D2DCDB8|2",
+    )
+    assert (values, asked) == (["1", "2", "3", "4"], ["O caa|||1^caa|||9", "O caa|||2^caa|||9"])
+
+
+async def test_a_standard_query_is_an_archive_of_its_members():
+    answer = "R|N|O|2|baaa|7|2D2DCDB7|1^bdde|4.5|2D2DCDB7|1"
+    assert (await entries_of("bia", answer))[0] == ["7", "4.5"]
+
+
+async def test_an_answer_without_order_numbers_is_no_archive():
+    with pytest.raises(QueryError, match="bdde: the answer holds no entry"):
+        await entries_of("bdde", *["R|N|O|1|bdde|4.5"] * 2)
 
 
 async def test_an_endless_archive_ends_at_the_limit(monkeypatch):
@@ -88,13 +139,11 @@ async def test_an_endless_archive_ends_at_the_limit(monkeypatch):
 @pytest.mark.parametrize(
     ("answer", "message"),
     [
-        ("R|N|O|1|caafd|1", "no order number"),
-        ("R|N|O|1|caagd|1|2D2DCDB7|1", "entries of 'caagd'"),
         ("R|N|A|1|#", "caafd: the device does not know it"),
         ("R|N|A|1|?", "malformed"),
     ],
 )
-async def test_an_answer_that_is_no_archive_says_so(answer, message):
+async def test_a_refusal_is_explained(answer, message):
     device = AskedDevice()
     device.script = [answer]
     with pytest.raises(QueryError, match=message):
@@ -102,5 +151,5 @@ async def test_an_answer_that_is_no_archive_says_so(answer, message):
 
 
 async def test_the_newest_order_number_comes_from_the_group_where_there_is_one():
-    device = AskedDevice({"caad": "147356"})
-    assert [await newest_order(device, name) for name in ("caafd", "cabfd", "cbaad")] == [147356, None, None]
+    device = AskedDevice({"caad": "147356", "cbaab": "+7"})
+    assert [await newest_order(device, name) for name in ("caafd", "cabfd", "cbaad")] == [147356, None, 7]

@@ -35,7 +35,9 @@ class AskedDevice:
             names = asked if form == "M" else [n for n in sorted(self.values) if asked[0] <= n <= asked[1]]
             found = [f"{name}|{self.values[name]}" for name in names]
         else:
-            low, high = (int(end.split("|")[-1], 16 if form == "Z" else 10) for end in asked)
+            low, high = (
+                int(end.split("|")[2], 16) if form == "Z" else int(end.split("|")[3]) for end in asked
+            )
             found = [
                 f"caafd|{value}|{time:08X}|{order}|0"
                 for value, time, order in self.archive

@@ -24,8 +24,10 @@ from converter.dsfg.telegram import (
     make_telegram,
     parse_telegram,
 )
+from converter.sim.devices import habits
 from converter.sim.devices.archive import Logbook
 from converter.sim.devices.memory import Memory
+from converter.sim.devices.recorder import Recorder
 from converter.sim.faults import DeviceFaults
 
 MAX_RECORDED = 1000  # telegrams in each direction, and writes
@@ -70,6 +72,8 @@ class Device:
         self._writes: deque[tuple[str, str]] = deque(maxlen=MAX_RECORDED)
         self._waiting: deque[tuple[float, Outbound]] = deque(maxlen=MAX_WAITING)
         self._reference = 0
+        self._last_asker = ""
+        self.recorder = Recorder(self)  # without groups and logbooks, until a model adds them
 
     @property
     def received(self) -> list[bytes]:
@@ -107,6 +111,21 @@ class Device:
         with self.lock:
             self.routines.clear()
 
+    def announce_entries(self) -> None:
+        """Attention I whenever an archive group gains entries. Call it again after `stop_routines`."""
+        with self.lock:
+            self.recorder.announce()
+            self.routines["entries"] = Routine(self.recorder.announce, 0.0, float("-inf"))
+
+    def push(self, addresses: Iterable[str], destination: str = "") -> None:
+        """Send data unasked, by default to whoever asked last. Raises KeyError with what is missing."""
+        with self.lock:
+            elements = [self.memory.current(address, self.faults) for address in addresses]
+            if not (destination := destination or self._last_asker):
+                raise KeyError("a station that has asked")
+            data = make_telegram(Kind.DATA, elements, sender=self.address, reference=self._next_reference())
+            self._waiting.append((float("-inf"), Outbound(destination, data.encode())))
+
     def raise_attention(self, kind: str) -> None:
         moment = datetime.fromtimestamp(self.memory.wall(), self.memory.zone)
         clock = f"{moment:%H%M%S}{'S' if moment.dst() else 'M'}"
@@ -125,6 +144,8 @@ class Device:
     def set_condition(self, condition: str, active: bool) -> None:
         """Change the status bits, with the event and the attention telegram that belong to that."""
         number, attention = _EVENTS[condition]
+        if condition == NOTICE and self.faults.notice_as_h:
+            attention = "H"
         with self.lock:
             if active != (condition in self.conditions):
                 self.conditions ^= {condition}
@@ -139,6 +160,7 @@ class Device:
             self._received.append(raw)
             if self.faults.silent or request.is_answer or request.is_attention:
                 return
+            self._last_asker = request.sender
             answer = self._obey(request)
             if request.wants_answer:
                 if self.faults.own_tids:
@@ -179,11 +201,12 @@ class Device:
             return make_refusal(request, self.address, found)
         elements, kind = self._as_many_as_fit(found)
         form = Form.LIST if request.form == Form.RANGE else request.form
-        return make_telegram(kind, elements, form=form, sender=self.address, reference=request.reference)
+        answer = make_telegram(kind, elements, form=form, sender=self.address, reference=request.reference)
+        return habits.bend_answer(answer, self.faults)
 
     def _as_many_as_fit(self, found: Iterable[Element]) -> tuple[list[Element], Kind]:
         elements: list[Element] = []
-        room = MAX_ANSWER_DATA
+        room = MAX_ANSWER_DATA - self.faults.signature * len(f"00|{habits.SIGNATURE}")
         for element in found:
             room -= len("\x1f".join(element).rstrip("\x1f")) + 1
             if room < 0 or 0 < self.faults.incomplete <= len(elements):

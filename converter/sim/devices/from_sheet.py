@@ -2,31 +2,47 @@
 
 import time
 from collections import Counter as Tally
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from statistics import fmean
 
+from converter.dsfg.recorder import group_of
 from converter.dsfg.values import DataType
 from converter.sheet import settings
 from converter.sim.devices import models
 from converter.sim.devices.device import NOTICE, REVISION, Device
-from converter.sim.devices.signals import Counter, Wave, constant, write_number
+from converter.sim.devices.recorder import Channel
+from converter.sim.devices.signals import Counter, Signal, Wave, constant, write_number
 
-_MODELS = {"b": models.volume_converter, "c": models.recorder, "d": models.chromatograph}
+_MODELS = {
+    "b": models.volume_converter,
+    "c": models.recorder,
+    "d": models.chromatograph,
+    "q": models.new_chromatograph,
+}
 _UNSCALED = {"normalized": (-1.0, 1.0), "scaled": (-32767.0, 32767.0)}
 _ANY = (-1e30, 1e30)
 
 
+def build_devices(entries: Sequence[settings.Device]) -> list[Device]:
+    """Those of one bus."""
+    devices = [build_device(entry) for entry in entries]
+    models.share_logbooks(devices)
+    return devices
+
+
 def build_device(entry: settings.Device, wall: Callable[[], float] = time.time) -> Device:
     """The branch that most elements are in picks the model. A device with only a tunnel is a recorder."""
-    branches = Tally(point.element[0] for point in entry.entries() if point.element[0] in _MODELS)
+    points = (*entry.entries(), *entry.archives)
+    branches = Tally(point.element[0] for point in points if point.element[0] in _MODELS)
     branch = branches.most_common(1)[0][0] if branches else "c" if entry.tunnel else "b"
     device = _MODELS[branch](Device(entry.address, entry.name, entry.timezone, wall))
     memory = device.memory
-    if entry.tunnel:
-        models.add_archives(device)
-    for other in sorted(branches.keys() - {branch}):
+    for other in sorted(branches.keys() - {branch, "c"}):
         _borrow(device, _MODELS[other])
+    if branch != "c" and (entry.tunnel or "c" in branches):
+        models.add_archives(device)
+    _add_archive_points(device, entry)
     codes = tuple(code.reveal() for code in entry.access_codes)
     memory.access_codes = codes if all(codes) else ()  # a secret that is not at hand here is empty
     memory.crc_start = entry.crc_start or None
@@ -46,6 +62,29 @@ def _borrow(device: Device, model: Callable[[Device], Device]) -> None:
     model(device)
     signals, device.routines, memory.stamped, memory.measured_at = own
     memory.signals |= signals
+
+
+def _add_archive_points(device: Device, entry: settings.Device) -> None:
+    """A channel that the model has is kept, unless it does not suit its point."""
+    books, archives = device.recorder, device.memory.archives
+    for index, point in enumerate(entry.archives):
+        address = point.element
+        if isinstance(point, settings.Event):
+            books.add_logbook(address, device.logbook)
+            continue
+        if (group := group_of(address)) not in books.groups:
+            books.add_group(group, "More hourly values")
+        usual = archives[address].signal if address in archives else None
+        if isinstance(point, settings.Total):
+            counter = usual if isinstance(usual, Counter) else Counter(Wave(3000, 4200, phase=index))
+            signal: Signal = replace(counter, data_type=point.data_type or counter.data_type)
+        else:
+            signal = fit_wave(usual if isinstance(usual, Wave) else Wave(40, 60, phase=index), point)
+        if usual is not None and type(usual) is type(signal):
+            archives[address].signal = signal
+        else:
+            source = "baaa" if isinstance(signal, Counter) else "bdde"
+            books.add_channel(address, Channel(f"Channel {address}", device.address, source, "", signal))
 
 
 def _add_events(device: Device, entry: settings.Device) -> None:

@@ -1,12 +1,16 @@
 """The kinds of device: volume converter, chromatograph and recorder."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
 
+from converter.dsfg.recorder import logbook_of
+from converter.dsfg.season import season_elements
 from converter.dsfg.values import DataType
-from converter.sim.devices.archive import Archive
+from converter.sim.devices import habits
+from converter.sim.devices.archive import Archive, Ring
 from converter.sim.devices.device import ALARM, NOTICE, REVISION, Device, Routine
+from converter.sim.devices.recorder import Channel
 from converter.sim.devices.signals import Counter, Signal, Wave, constant, write_number
 
 NOTICE_INTERVAL = 60.0
@@ -15,6 +19,7 @@ REVISION_INTERVAL = 900.0
 REVISION_LENGTH = 30.0
 PUBLIC_KEY = ("agaa", "agab")  # our own choice: 192 bits in two texts of 24 hex digits
 LOGBOOK = "cbaad"
+QUERY_ENTRIES = 100  # of a standard query that is read as an archive
 
 STATUS_BITS = {0: ALARM, 2: NOTICE, 9: REVISION}
 _UNITS = ("bar", "C", "m3/h", "kg/m3", "kg/m3", "kWh/m3", "kWh", "mol%", "m3", "kW")
@@ -22,24 +27,13 @@ _CALORIFIC_VALUE = Wave(11.18, 11.42, 3, 600)
 _DENSITY = Wave(0.771, 0.789, 4, 640)
 _CO2 = Wave(0.9, 1.5, 3, 710)
 # In mol%, beginning with nitrogen, methane, CO2 and ethane.
-_COMPONENTS = (
-    1.4,
-    91.6,
-    1.2,
-    4.5,
-    0.9,
-    0.14,
-    0.15,
-    0.03,
-    0.025,
-    0.005,
-    0.04,
-    0.002,
-    0.002,
-    0.002,
-    0.002,
-    0.002,
-    0.002,
+_COMPONENTS = (1.4, 91.6, 1.2, 4.5, 0.9, 0.14, 0.15, 0.03, 0.025, 0.005, 0.04, *[0.002] * 6)
+_HOURLY_CHANNELS = (
+    ("caafd", "Vn", "baaa", "m3"),
+    ("caagd", "Vb", "baae", "m3"),
+    ("caahd", "p", "bdde", "bar"),
+    ("caaid", "T", "bdfe", "C"),
+    ("caakd", "Status", "bhfc", ""),
 )
 _TEST_GAS = {"daaa": 10.123, "daba": 0.8312, "daca": 0.6429, "dada": 4.0, "dagd": 12.625}
 
@@ -58,9 +52,10 @@ class _Analysed(Wave):
 def volume_converter(device: Device) -> Device:
     _add_general_part(device, "U", "Volume converter")
     signals = device.memory.signals
-    signals |= _metering(device)
+    signals |= _metering(device.address)
     signals |= {"bdce": _DENSITY, "bdje": _CALORIFIC_VALUE, "bdke": _CO2}
     fixed = {"baca": "1204", "bacc": "13605", "bace": "26", "bccba": ".78", "bcjba": "11.3", "bckba": "1.2"}
+    fixed |= {"baba": "88410", "babc": "999033", "babe": "1901", "bada": "0", "badc": "0", "bade": "0"}
     signals |= {address: constant(text) for address, text in fixed.items()}
     signals |= {"bhfa": signals["aea"], "bhfb": signals["aeb"], "bhfc": status_bits(device, STATUS_BITS)}
     device.memory.writable |= dict.fromkeys(("bccba", "bcjba", "bckba"), True)
@@ -71,6 +66,10 @@ def volume_converter(device: Device) -> Device:
         "bid": ("bdce", "bdje", "bdke", "bfa"),
         "bie": ("bhfa", "bhfb", "bhfc"),
     }
+    ring = Ring(QUERY_ENTRIES, 3600)
+    ring.restart(device.memory.wall(), QUERY_ENTRIES)
+    members = device.memory.standard_queries["bia"]
+    device.memory.rows["bia"] = {address: Archive(ring, address, signals[address]) for address in members}
     return device
 
 
@@ -90,9 +89,23 @@ def chromatograph(device: Device) -> Device:
         )
     memory.signals |= {"deq": memory.signals["aea"], "der": memory.signals["aeb"]}
     memory.signals["dei"] = status_bits(device, STATUS_BITS)
+    memory.standard_queries |= {
+        "dia": ("daaa", "daba", "dei"),
+        "dib": ("daaa", "daba", "daca", "dada", "dei"),
+        "dlc": ("daaa", "daba", *(address for address in gas if address.startswith("dah")), "dei"),
+    }
     memory.stamped, memory.measured_at = True, memory.wall()
     analyse_every(device, ANALYSIS_INTERVAL)
     device.routines[REVISION] = come_and_go(device, REVISION, REVISION_INTERVAL, REVISION_LENGTH)
+    return device
+
+
+def new_chromatograph(device: Device) -> Device:
+    """Type Q. Nobody has told us its addresses, so all but those of its standard queries are made up."""
+    _add_general_part(device, "Q", "Chromatograph II")
+    gas = {"qaaa": _CALORIFIC_VALUE, "qaba": _DENSITY, "qada": _CO2}
+    device.memory.signals |= gas
+    device.memory.standard_queries |= {"qib": ("qaaa", "qaba"), "qje": tuple(gas)}
     return device
 
 
@@ -103,18 +116,25 @@ def recorder(device: Device) -> Device:
 
 
 def add_archives(device: Device) -> None:
-    """One group of hourly values with four channels, and the logbook."""
-    memory, metering = device.memory, _metering(device)
-    now = memory.wall()
-    channels = {"caafd": "baaa", "caagd": "baae", "caahd": "bdde", "caaid": "bdfe"}
-    memory.archives |= {channel: Archive(metering[source], now) for channel, source in channels.items()}
-    memory.archives[LOGBOOK] = device.logbook
-    memory.signals |= {
-        "caaa": constant("Hourly values"),
-        "caab": constant(str(len(channels))),
-        "caac": lambda _: str(memory.archives["caafd"].orders(memory.wall()).start),
-        "caad": lambda _: str(memory.archives["caafd"].orders(memory.wall()).stop - 1),
-    }
+    """A group of hourly values with a gap before its status channel, and logbooks.
+
+    A converter records itself, and any other device records station A.
+    """
+    source = device.address if device.memory.has("baaa") else "A"
+    metering, books = _metering(source), device.recorder
+    books.add_group("caa", "Hourly values")
+    for address, name, element, unit in _HOURLY_CHANNELS:
+        books.add_channel(address, Channel(name, source, element, unit, metering.get(element, constant("0"))))
+    for address in (LOGBOOK, logbook_of(device.address)):
+        books.add_logbook(address, device.logbook)
+    device.announce_entries()
+
+
+def share_logbooks(devices: Sequence[Device]) -> None:
+    """Each recorder of a bus keeps the events of the other devices."""
+    for keeper in devices:
+        for source in devices if keeper.value("aaa") == "R" else ():
+            keeper.recorder.add_logbook(logbook_of(source.address), source.logbook)
 
 
 def status_bits(
@@ -163,9 +183,9 @@ def _every(interval: float, action: Callable[[], None]) -> Routine:
     return Routine(repeat, interval)
 
 
-def _metering(device: Device) -> dict[str, Signal]:
+def _metering(station: str) -> dict[str, Signal]:
     """Each station number has a flow of its own."""
-    number = ord(device.address) % 32
+    number = ord(station) % 32
     size = 1 / (1 + (number - 1) % 4 / 3)
     standard = Wave(10_500 * size, 14_500 * size, 1, 150 + 7 * number, number)
     energy, actual = (
@@ -188,7 +208,7 @@ def _metering(device: Device) -> dict[str, Signal]:
 def _add_general_part(device: Device, instance_type: str, model: str) -> None:
     memory, serial = device.memory, f"{instance_type}{24_000 + ord(device.address) % 32}"
     key = hashlib.sha256(serial.encode()).hexdigest().upper()
-    texts = {"aaa": instance_type, "aac": "1.0", "aba": "Simulated", "abb": model, "abc": serial}
+    texts = {"aaa": instance_type, "aac": "1.0", "aba": "Simulated", "abc": serial}
     texts |= {
         "abd": "2023",
         "abe": "2.4",
@@ -200,7 +220,10 @@ def _add_general_part(device: Device, instance_type: str, model: str) -> None:
     memory.signals |= {address: constant(text) for address, text in texts.items()}
     memory.signals |= {
         "aca": lambda _: memory.clock_text(memory.wall()),
-        "aea": lambda _: device.logbook.newest.value,
+        "abb": lambda _: "Pr}fstrecke" if device.faults.umlauts else model,
+        "acb": lambda _: season_elements(memory.zone, memory.wall())["acb"],
+        "acc": lambda _: season_elements(memory.zone, memory.wall())["acc"],
+        "aea": lambda _: habits.with_sign(int(device.logbook.newest.value), device.faults),
         "aeb": lambda _: memory.clock_text(device.logbook.newest.moment),
     }
     # Spread out, so that a station's devices do not all call at once.

@@ -72,9 +72,9 @@ def test_a_counter_rises_by_its_flow_and_never_steps_back(converter, clock):
 
 
 def test_a_range_comes_in_dictionary_order(converter):
-    answer = parse_telegram(ask(converter, "|255|7|1|1|X|A|J|V|2|baaa^bacc"))
+    answer = parse_telegram(ask(converter, "|255|7|1|1|X|A|J|V|2|baae^babe"))
     assert answer.form == "M"
-    assert [each.address for each in answer.elements] == ["baaa", "baac", "baae", "baca", "bacc"]
+    assert [each.address for each in answer.elements] == ["baae", "baba", "babc", "babe"]
 
 
 def test_a_standard_query_stands_for_its_elements(converter):
@@ -200,6 +200,7 @@ def test_an_archive_grows_each_hour_and_an_empty_range_has_no_elements(recorder,
     request = "|255|7|1|1|X|A|J|O|2|caafd|||10001^caafd|||10009"
     assert ask(recorder, request) == wire("|255|7|1|1|A|R|N|O|0")
     clock.advance(3600)
+    assert recorder.take(0) == [("@", wire("|12543|1|1|1|A|I|N|M|0|260921|171320S"))]
     assert [each.order for each in elements(recorder, request)] == ["10001"]
 
 
