@@ -36,7 +36,7 @@ devices:
         every: 2s
         threshold: 0.1
       - name: Temperature
-        unit: °C/100
+        unit: °C
         element: bdfe
         ioa: 113
         type: scaled

@@ -9,6 +9,8 @@ from converter import __version__
 # Each module has a `command`. They load on use, which keeps `run` small and quick to start.
 _MODULES = {
     "run": "run",
+    "status": "status",
+    "trace": "trace",
     "demo": "demo",
     "simulate": "simulate",
     "scan": "scan",

@@ -58,7 +58,7 @@ def build(top: Fields, references: References) -> Sheet:
         web=top["web"] and Web(**top["web"].values),
         diagnostics=tuple(
             Diagnostic(condition=name, common_address=diagnostics_address(top) or 1, ioa=point["ioa"])
-            for name, point in _values(top.values.get("diagnostics"), "common_address").items()
+            for name, point in _values(top["diagnostics"], "common_address").items()
         ),
     )
 
@@ -73,7 +73,7 @@ def bus_name(device: Fields, top: Fields) -> str | None:
 
 def diagnostics_address(top: Fields) -> int | None:
     """The common address of the gateway's own points."""
-    owners = (top.values["diagnostics"], *top.each("devices")[:1])
+    owners = (top["diagnostics"], *top.each("devices")[:1])
     return next((one["common_address"] for one in owners if not one.lacks("common_address")), 1)
 
 

@@ -8,6 +8,7 @@ from converter.sheet.keys.common import (
 )
 from converter.sheet.keys.definitions import Key, ListOf, Named, Section
 from converter.sheet.keys.devices import DEVICE
+from converter.sheet.keys.diagnostics import DIAGNOSTICS
 from converter.sheet.keys.outstation import IEC101, IEC104, OUTSTATION
 from converter.sheet.keys.scalars import (
     LABEL,
@@ -33,6 +34,7 @@ SHEET = Section(
     Key("iec104", IEC104, "Serve control centres over IEC 60870-5-104."),
     Key("iec101", IEC101, "Serve a control centre over IEC 60870-5-101."),
     Key("outstation", OUTSTATION, "What 104 and 101 have in common."),
+    Key("diagnostics", DIAGNOSTICS, "Single points for the gateway's own state."),
     Key("web", WEB, "The read-only status page; off when absent."),
     Key("devices", ListOf(DEVICE), "The devices with their points.", required=True),
 )
