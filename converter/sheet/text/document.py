@@ -8,9 +8,9 @@ from converter.sheet.problems.collector import ProblemCollector
 from converter.sheet.problems.problem import Problem, SheetError, UnreadableError
 from converter.sheet.text import syntax
 from converter.sheet.text.decoding import DecodeError, decode
-from converter.sheet.text.nodes import Node, compose
+from converter.sheet.text.nodes import MAX_VALUES, Node, compose
 
-MAX_SHEET_BYTES = 32 * 2**20
+MAX_SHEET_BYTES = 20 * 2**20
 
 _ZIP = b"PK\x03\x04"
 
@@ -25,13 +25,21 @@ def read_text(path: Path) -> str:
             message = f"the file is larger than {MAX_SHEET_BYTES >> 20} MiB; split the station"
         elif data.startswith(_ZIP):
             message = "this is no YAML text; turn a spreadsheet into a sheet with 'dsfg-converter import'"
+        elif _count_values(text := decode(data)) > MAX_VALUES:
+            message = f"the sheet has over {MAX_VALUES:,} values and lines; split the station"
         else:
-            return decode(data)
+            return text
     except OSError as error:
         message = f"cannot read the file: {error.strerror}; check its path and permissions"
     except DecodeError as error:
         message, line = str(error), error.line
     raise SheetError([Problem(str(path), line, 1, "error", message)])
+
+
+def _count_values(text: str) -> int:
+    """Roughly, by the signs that start one. The parser's exact count would take many seconds to refuse."""
+    lines = max(text.count("\n"), text.count("\r"))
+    return lines + sum(map(text.count, (",", "[", "{", "- "))) - text.count("- {")
 
 
 def parse(text: str, path: Path) -> tuple[Node | None, ProblemCollector]:

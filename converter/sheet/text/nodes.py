@@ -10,7 +10,7 @@ from yaml.events import AliasEvent, MappingEndEvent, MappingStartEvent, ScalarEv
 from converter.sheet.problems.problem import UnreadableError
 
 MAX_DEPTH = 20
-MAX_VALUES = 3_000_000  # with every alias counted as what it stands for
+MAX_VALUES = 2_000_000  # with every alias counted as what it stands for
 MAX_SCALAR = 4096
 
 MERGE = "<<"
@@ -65,6 +65,7 @@ class _Composer:
         self._anchors: dict[str, tuple[Node, int, int]] = {}  # with its count of values and its height
         self._count = 0
         self._deepest = 0
+        self._line = 0
 
     def document(self) -> Node:
         root = Node("", 1, 1)
@@ -82,7 +83,7 @@ class _Composer:
             return self._alias(event, depth)
         if event.tag is not None and event.tag not in _HARMLESS_TAGS:
             raise _refusal(event, "a sheet has no YAML tags; put text that starts with ! in quotes")
-        node = Node(None, mark.line + 1, mark.column + 1)
+        node = Node(None, self._line_of(mark), mark.column + 1)
         count, deepest = self._count, self._deepest
         if event.anchor is not None:
             self._deepest = depth
@@ -99,6 +100,12 @@ class _Composer:
             self._anchors[event.anchor] = (node, self._count - count, self._deepest - depth)
             self._deepest = max(deepest, self._deepest)
         return node
+
+    def _line_of(self, mark: Any) -> int:
+        """The values of a line share one object for its number, which saves a third of the tree's memory."""
+        if mark.line + 1 != self._line:
+            self._line = mark.line + 1
+        return self._line
 
     def _list(self, depth: int) -> list[Node]:
         items = []
@@ -134,6 +141,7 @@ class _Composer:
         last: tuple[Any, Node] | None = None
         while type(key := self._next()) is not MappingEndEvent:
             mark = key.start_mark
+            line = self._line_of(mark)
             if type(key) is not ScalarEvent:
                 raise _refusal(key, "a key must be a plain word; look for doubled brackets or a stray colon")
             event = self._next()
@@ -144,7 +152,7 @@ class _Composer:
                 continue
             last = event, node
             node.key = _text(key)
-            node.key_line, node.key_column = mark.line + 1, mark.column + 1
+            node.key_line, node.key_column = line, mark.column + 1
             if node.key == MERGE:
                 merged = _merge(event, node) | merged
             elif (first := entries.setdefault(sys.intern(node.key.strip().lower()), node)) is not node:
