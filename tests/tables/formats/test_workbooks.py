@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import pytest
 
-from converter.tables.formats.xlsx_file import MAX_UNPACKED_BYTES
+from converter.tables.formats.zipped_xml import MAX_UNPACKED_BYTES
 from tests.tables.helpers import workbook
 
 ROWS = [

@@ -6,8 +6,8 @@ import pytest
 
 from converter.iec.points import Kind
 from converter.sheet.settings import Event, Indication, Measurement, SetpointEntry, Total
-from converter.tables.formats import grid
-from converter.tables.importing import draft, files
+from converter.tables.formats import grid, reading
+from converter.tables.importing import draft
 from converter.tables.importing.defaults import Options
 
 LIST = """\
@@ -233,7 +233,7 @@ def test_a_table_that_cannot_be_read_names_the_cause(load, table, message):
 @pytest.mark.parametrize(
     ("module", "limit", "message"),
     [
-        (files, "MAX_FILE_BYTES", "larger than"),
+        (reading, "MAX_FILE_BYTES", "larger than"),
         (grid, "MAX_ROWS", "more than 1 rows"),
         (grid, "MAX_CELLS", "more than 1 cells"),
         (draft, "MAX_DEVICES", "more than 1 devices"),
