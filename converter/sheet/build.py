@@ -77,6 +77,10 @@ def diagnostics_address(top: Fields) -> int | None:
     return next((one["common_address"] for one in owners if not one.lacks("common_address")), 1)
 
 
+def tls_files(tls: Fields) -> dict[str, str]:
+    return {name: tls[name] for name in ("certificate", "key", "client_ca", "crl") if name in tls.values}
+
+
 def _values(fields: Fields | None, *without: str) -> dict[str, Any]:
     return {name: value for name, value in fields.values.items() if name not in without} if fields else {}
 
@@ -139,7 +143,9 @@ def _iec104(server: Fields, references: References) -> Iec104Settings:
     groups = tuple(GroupSettings(**group.values) for group in server.each("groups"))
     values["groups"] = groups or (GroupSettings(DEFAULT_GROUP, server["allow"] or _LOOPBACK),)
     if tls := server["tls"]:
-        values["tls"] = TlsSettings(**{name: references.path(text) for name, text in tls.values.items()})
+        values["tls"] = TlsSettings(
+            **tls.values | {name: references.path(text) for name, text in tls_files(tls).items()}
+        )
     return Iec104Settings(**values)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from converter.sheet.build import build
 from converter.sheet.checks.addresses import check_addresses
 from converter.sheet.checks.bus_load import MAX_LOAD, bus_loads
+from converter.sheet.checks.centres import check_centres
 from converter.sheet.checks.devices import check_devices
 from converter.sheet.checks.elements import check_elements
 from converter.sheet.checks.links import check_links
@@ -98,6 +99,7 @@ def _garbage_collection_paused() -> Iterator[None]:
 
 def _check(root: Node, collector: ProblemCollector, references: References) -> Sheet | None:
     top = Reader(collector, references).read(root)
+    check_centres(top, references)
     check_links(top, references)
     check_devices(top)
     check_meters(top)

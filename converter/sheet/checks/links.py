@@ -5,25 +5,15 @@ from ipaddress import ip_address
 from itertools import combinations
 
 from converter.dsfg.characters import MASTER
-from converter.lines.access import Network
 from converter.lines.settings import TCP_PREFIX, Endpoint
 from converter.sheet.fields import Fields
-from converter.sheet.keys.scalars import spell_duration
-from converter.sheet.references import AbsentError, References
-
-MAX_NETWORKS = 1000  # in all redundancy groups together
+from converter.sheet.references import References
 
 
 def check_links(top: Fields, references: References) -> None:
-    if top.lacks("iec104", "iec101"):
-        top.error("", "the sheet serves no control centre; add 'iec104' or 'iec101'")
     buses = top.each("buses")
     for bus in buses:
         _check_bus(bus)
-    if top["iec104"]:
-        _check_iec104(top["iec104"], references)
-    if top["iec101"]:
-        _check_iec101(top["iec101"])
     _check_ports([line for line in (*buses, top["iec101"]) if line and line["port"]], references)
     guarded = [one for one in (top["iec104"], *(bus["dial_in"] for bus in buses)) if one and one["listen"]]
     for listener in guarded:
@@ -119,63 +109,3 @@ def _check_listeners(listeners: list[Fields]) -> None:
         if first["listen"].port == second["listen"].port and (len(hosts) == 1 or wildcard in hosts):
             where = f"{first.path[-1]} (line {first.place('listen')[0]})"
             second.error("listen", f"{where} already listens on port {first['listen'].port}; take another")
-
-
-def _check_iec104(server: Fields, references: References) -> None:
-    t1, t2, k, w = (server[name] for name in ("t1", "t2", "k", "w"))
-    if t1 and t2 and t2 >= t1:
-        server.error(
-            "t1" if server.lacks("t2") else "t2",
-            f"t2 ({spell_duration(t2)}) must be below t1 ({spell_duration(t1)}); set a shorter t2",
-        )
-    if k and w and w > k:
-        server.error(
-            "k" if server.lacks("w") else "w", f"w ({w}) must not be above k ({k}); set w to about 2/3 of k"
-        )
-    if server["allow"] and server["groups"]:
-        server.error("allow", "'groups' stands in place of this 'allow'; move its addresses into a group")
-    _check_groups(server.each("groups"))
-    if tls := server["tls"]:
-        for name, path in tls.values.items():
-            try:
-                references.read(path)
-            except AbsentError as error:
-                tls.report(references.severity_of_absence, name, str(error))
-
-
-def _check_groups(groups: list[Fields]) -> None:
-    names: dict[str, Fields] = {}
-    earlier: list[tuple[Network, Fields]] = []
-    for group in groups:
-        if group["name"] and (first := names.setdefault(group["name"].lower(), group)) is not group:
-            group.error("name", f"the group in line {first.place()[0]} has this name too; give each its own")
-        networks = group["allow"] or ()
-        if len(earlier) + len(networks) > MAX_NETWORKS:
-            group.error(
-                "allow", f"the groups list more than {MAX_NETWORKS} addresses; join them into networks"
-            )
-            return
-        for network in networks:
-            if hiding := next((other for wide, other in earlier if _is_within(network, wide)), None):
-                group.error(
-                    "allow",
-                    f"{network} would never join this group, as the group in line {hiding.place()[0]} "
-                    "takes it first; list it once, or put the narrower group first",
-                )
-        earlier += [(network, group) for network in networks]
-
-
-def _is_within(network: Network, other: Network) -> bool:
-    return network.prefixlen >= other.prefixlen and network.network_address in other
-
-
-def _check_iec101(link: Fields) -> None:
-    size, address = link["link_address_size"], link["link_address"]
-    if size == 0 and link["mode"] == "unbalanced":
-        link.error("link_address_size", "an unbalanced link needs a link address; use 1 or 2 octets")
-    if size == 1 and address and address >= 255:
-        link.error(
-            "link_address",
-            f"link address {address} does not fit one octet, where 255 is the broadcast; "
-            "take a lower one, or set 'link_address_size: 2'",
-        )
