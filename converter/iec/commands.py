@@ -29,7 +29,7 @@ class Order(NamedTuple):
     tag: bytes  # empty where there is none
 
 
-def command_types(kind: Kind, settings: OutstationSettings) -> list[int]:
+def command_types(kind: Kind, settings: OutstationSettings) -> list[TypeId]:
     """The types that a set-point of this kind accepts."""
     untagged, tagged = _TYPES[kind]
     return [untagged] * (settings.commands != "tagged") + [tagged] * (settings.commands != "untagged")

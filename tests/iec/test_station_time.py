@@ -130,6 +130,7 @@ def test_an_unsynchronised_clock(clock, notes, caplog, setting, kernel, valid, p
     time.watch_host(lambda: kernel)
     clock.advance(5)
     assert (time.valid, time.problem) == (valid, problem)
+    assert time.confirmed is bool(kernel)
     assert [problem in message for message in caplog.messages] == [True] * bool(problem)
 
 

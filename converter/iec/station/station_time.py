@@ -73,6 +73,11 @@ class StationTime:
         self._look(self.now())
         return self._problem
 
+    @property
+    def confirmed(self) -> bool:
+        """Valid, and kept by a time service or set by the control centre."""
+        return self.valid and (self.follows_centre or bool(self._host_is_synchronised()))
+
     def watch_host(self, is_synchronised: Callable[[], bool | None]) -> None:
         self._host_is_synchronised = is_synchronised
         self._judge(self.now())
