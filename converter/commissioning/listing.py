@@ -5,7 +5,9 @@ from dataclasses import dataclass, fields
 from decimal import Decimal
 from enum import Enum
 
+from converter.iec.elements import EVENT_TYPES, SETPOINT_KINDS, UNTIMED_TYPES
 from converter.iec.points import Kind
+from converter.iec.settings import OutstationSettings
 from converter.sheet.keys.archives import ARCHIVE_KEYS
 from converter.sheet.keys.points import OVERFLOWS, POINT_LISTS
 from converter.sheet.keys.scalars import spell_duration
@@ -20,8 +22,6 @@ from converter.sheet.settings import (
     Total,
 )
 
-_MONITOR_TYPES = {Kind.SINGLE: 30, Kind.NORMALIZED: 34, Kind.SCALED: 35, Kind.FLOAT: 36, Kind.TOTAL: 37}
-_COMMAND_TYPES = {Kind.NORMALIZED: (48, 61), Kind.SCALED: (49, 62), Kind.FLOAT: (50, 63)}
 _FILE_TYPES = tuple(range(120, 127))
 _OVERFLOW_NAMES = {modulus: name for name, modulus in OVERFLOWS.items()}
 _COLUMNS = ("ioa", "element", "common_address", "name", "unit", "field")
@@ -56,15 +56,15 @@ def count_points(sheet: Sheet) -> int:
 
 def _points(sheet: Sheet, with_details: bool) -> Iterator[Listed]:
     for device in sheet.devices:
-        yield from _device_points(device, with_details)
+        yield from _device_points(device, sheet.outstation, with_details)
     for own in sheet.diagnostics:
-        type_ids = (_MONITOR_TYPES[Kind.SINGLE],)
+        type_ids = _event_type(Kind.SINGLE)
         yield Listed(
             own.common_address, own.ioa, "diagnostic", type_ids, "", "", "", "", own.condition, "", {}
         )
 
 
-def _device_points(device: Device, with_details: bool) -> Iterator[Listed]:
+def _device_points(device: Device, outstation: OutstationSettings, with_details: bool) -> Iterator[Listed]:
     owner = (device.bus, device.name, device.address)
 
     def own(ioa: int, kind: str, type_ids: tuple[int, ...], **details: Detail) -> Listed:
@@ -77,7 +77,7 @@ def _device_points(device: Device, with_details: bool) -> Iterator[Listed]:
         )
 
     if device.online:
-        yield own(device.online.ioa, "online", (_MONITOR_TYPES[Kind.SINGLE],))
+        yield own(device.online.ioa, "online", _event_type(Kind.SINGLE))
     if device.tunnel:
         yield own(device.tunnel.ioa, "tunnel", _FILE_TYPES, allow_writes=device.tunnel.allow_writes)
         if device.tunnel.attention_ioa:
@@ -86,28 +86,33 @@ def _device_points(device: Device, with_details: bool) -> Iterator[Listed]:
         keys = [key for key in section.keys if with_details and key not in _COLUMNS]
         kind, usual = list_name.removesuffix("s"), [key for key in keys if key not in _ARCHIVE_KEYS]
         for entry in getattr(device, list_name):
-            yield mapped(entry, entry.ioa, kind, _type_ids(entry), *usual)
+            yield mapped(entry, entry.ioa, kind, _type_ids(entry, outstation), *usual)
         for entry in device.archives:
             if type(entry).__name__.lower() == kind:
-                yield mapped(entry, entry.ioa, kind, _type_ids(entry), *keys)
+                yield mapped(entry, entry.ioa, kind, _type_ids(entry, outstation), *keys)
     measured = {(entry.common_address, entry.ioa) for entry in device.measurements}
     for entry in device.setpoints:
         if entry.readback_ioa and (entry.common_address, entry.readback_ioa) not in measured:
-            type_ids = (_MONITOR_TYPES[entry.type],)
+            type_ids = _event_type(entry.type)
             yield mapped(entry, entry.readback_ioa, "readback", type_ids, "data_type", "type", "scale")
 
 
-def _type_ids(entry: PointEntry) -> tuple[int, ...]:
+def _type_ids(entry: PointEntry, outstation: OutstationSettings) -> tuple[int, ...]:
     match entry:
         case SetpointEntry():
-            return _COMMAND_TYPES[entry.type]
-        case Measurement():
-            return (_MONITOR_TYPES[entry.type],)
-        case Indication():
-            return (_MONITOR_TYPES[Kind.SINGLE],)
+            untagged, tagged = sorted(int(one) for one, kind in SETPOINT_KINDS.items() if kind is entry.type)
+            return {"untagged": (untagged,), "tagged": (tagged,)}.get(outstation.commands, (untagged, tagged))
+        case Measurement() | Indication():
+            return _event_type(entry.type)
         case Total():
-            return (_MONITOR_TYPES[Kind.TOTAL],)
-    return (_MONITOR_TYPES[Kind.SCALED],)
+            return (
+                _event_type(Kind.TOTAL) if outstation.total_time_tags else (int(UNTIMED_TYPES[Kind.TOTAL]),)
+            )
+    return _event_type(Kind.SCALED)
+
+
+def _event_type(kind: Kind) -> tuple[int]:
+    return (int(EVENT_TYPES[kind]),)
 
 
 def _spell(key: str, value: object) -> Detail:

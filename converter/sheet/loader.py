@@ -8,6 +8,7 @@ from pathlib import Path
 
 from converter.sheet.build import build
 from converter.sheet.checks.addresses import check_addresses
+from converter.sheet.checks.archives import check_archives
 from converter.sheet.checks.bus_load import MAX_LOAD, bus_loads
 from converter.sheet.checks.centres import check_centres
 from converter.sheet.checks.devices import check_devices
@@ -106,6 +107,7 @@ def _check(root: Node, collector: ProblemCollector, references: References) -> S
     check_addresses(top)
     for device in top.each("devices"):
         check_points(device)
+        check_archives(device)
         check_elements(device)
     if collector.has_errors:
         return None
