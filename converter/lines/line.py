@@ -6,6 +6,7 @@ from typing import Protocol
 
 from converter.lines.clock import Backoff
 from converter.lines.echo import LineEcho
+from converter.lines.ipt.account import dial
 from converter.lines.serial_port import LineError
 from converter.lines.serial_stream import SerialStream, open_device
 from converter.lines.settings import LineSettings
@@ -28,13 +29,14 @@ class LineListener(Protocol):
 class Line:
     """Open it once with `open`, or for good with `keep_open`. The listener hears what happens.
 
-    With `discards`, whatever is unsent when the line closes is thrown away.
+    With `discards`, whatever is unsent when the line closes is thrown away. Such a line, and one that is kept
+    open, is closed for a while when others wait for its IP telemetry account.
     """
 
     def __init__(
         self, name: str, settings: LineSettings, listener: LineListener, discards: bool = False
     ) -> None:
-        self._discards = discards
+        self._discards = self._is_standing = discards
         self._name = name
         self._settings = settings
         self._listener = listener
@@ -58,13 +60,15 @@ class Line:
         settings = self._settings
         if (endpoint := settings.endpoint) is None:
             await open_device(settings, self)
+        elif settings.is_ipt:
+            await dial(settings, self, self._discards, self._is_standing)
         else:
             await connect(settings.port, endpoint, self, self._discards)
 
     async def keep_open(self, backoff: Backoff | None = None) -> None:
         """Open and reopen until cancelled. Each new cause of failure is logged once."""
         backoff = backoff or Backoff()
-        logged = None
+        logged, self._is_standing = None, True
         try:
             while True:
                 try:

@@ -127,9 +127,9 @@ def tune_socket(connection: socket.socket) -> None:
         connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
 
-def reset_on_close(connection: socket.socket) -> None:
+def reset_on_close(connection: socket.socket, is_on: bool = True) -> None:
     """The kernel would go on trying for minutes, and a write must not arrive after we gave it up."""
-    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", is_on, 0))
 
 
 def _has_hung_up(descriptor: int) -> bool:

@@ -62,6 +62,11 @@ class IptSettings:
     scrambled: bool = True
     key: bytes = field(default=DEFAULT_IPT_KEY, repr=False)  # agreed with the master, for the login
 
+    @property
+    def lacks_secret(self) -> bool:
+        """A secret is empty when its variable or file is not on this machine."""
+        return not self.key or not all(account.password for account in self.accounts)
+
 
 @dataclass(frozen=True, slots=True)
 class LineSettings:

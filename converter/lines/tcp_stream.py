@@ -41,11 +41,14 @@ class TcpStream(asyncio.BufferedProtocol):
         if not self._transport.is_closing():
             self._transport.write(data)
 
+    def set_discards(self, discards: bool) -> None:
+        with contextlib.suppress(OSError):  # it is closed already
+            reset_on_close(self._socket, discards)
+
     def close(self, discard: bool) -> None:
         self._receiver = None
         if discard:
-            with contextlib.suppress(OSError):  # it is closed already
-                reset_on_close(self._socket)
+            self.set_discards(True)
             self._transport.abort()
         else:
             self._transport.close()
@@ -53,8 +56,7 @@ class TcpStream(asyncio.BufferedProtocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._socket = transport.get_extra_info("socket")
-        if self._discards:
-            reset_on_close(self._socket)
+        self.set_discards(self._discards)
         if self._receiver is not None:
             self._receiver.connected(self)
 

@@ -108,23 +108,23 @@ class TcpEnd:
     _listener: socket.socket
 
     def __init__(self, endpoint: Endpoint) -> None:
-        self._endpoint = endpoint
+        self.endpoint = endpoint
         self._connection: socket.socket | None = None
 
     @property
     def port(self) -> str:
-        return f"{TCP_PREFIX}{self._endpoint}"
+        return f"{TCP_PREFIX}{self.endpoint}"
 
     def open(self) -> None:
-        host = self._endpoint.host
+        host = self.endpoint.host
         try:
             self._listener = socket.create_server(
-                self._endpoint, family=socket.AF_INET6 if ":" in host else socket.AF_INET
+                self.endpoint, family=socket.AF_INET6 if ":" in host else socket.AF_INET
             )
         except OSError as error:
-            raise LineError(f"cannot listen on {self._endpoint} ({os.strerror(error.errno or 0)})") from error
+            raise LineError(f"cannot listen on {self.endpoint} ({os.strerror(error.errno or 0)})") from error
         self._listener.setblocking(False)
-        self._endpoint = Endpoint(host, self._listener.getsockname()[1])
+        self.endpoint = Endpoint(host, self._listener.getsockname()[1])
 
     def descriptors(self) -> list[int]:
         return [each.fileno() for each in (self._connection, self._listener) if each is not None]
