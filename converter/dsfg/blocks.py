@@ -80,7 +80,7 @@ class _Incomplete:
 
 
 class Joiner:
-    """Joins blocks, also interleaved ones. What is incomplete after `patience` is dropped."""
+    """Joins blocks, also interleaved ones. A telegram whose next block takes over `patience` is dropped."""
 
     def __init__(self, patience: float) -> None:
         self._patience = patience
@@ -100,6 +100,7 @@ class Joiner:
             raise TelegramError("its first block is missing")
         elif header.number == len(entry.parts) + 1:
             entry.parts.append(header.rest)
+            entry.expires = now + self._patience  # a full telegram takes longer than TS on a busy bus
         elif header.number != len(entry.parts) or header.rest != entry.parts[-1]:
             raise TelegramError("a block is missing")
         if last:

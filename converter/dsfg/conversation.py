@@ -6,6 +6,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from converter.dsfg.answer_size import answer_share
+from converter.dsfg.blocks import MAX_BLOCKS
 from converter.dsfg.matching import Matcher
 from converter.dsfg.telegram import Telegram, make_read, parse_telegram
 from converter.dsfg.transport import Delivery, Outgoing
@@ -50,7 +51,7 @@ class _Open:
     deadline: float | None
     delivered: bool = False
     yielding: bool = False  # withdrawn to let a write go first
-    receiving: bool = False
+    blocks: int = 0  # of its answer
 
 
 @dataclass(slots=True)
@@ -129,11 +130,13 @@ class Conversation:
             self._finish(current, Result(Outcome.SENT if delivery is Delivery.SENT else Outcome.NO_ANSWER))
 
     def receiving(self, reference: int) -> None:
+        """Each block of a read's answer renews the wait. A write must end soon."""
         current = self._open
-        if current is None or not current.delivered or current.receiving:
+        most = 1 if current and current.request.telegram.may_write else MAX_BLOCKS
+        if current is None or not current.delivered or current.blocks >= most:
             return
         if reference == current.as_sent.reference or not self.matcher.echoes:
-            current.receiving = True
+            current.blocks += 1
             current.deadline = self._wire.clock.time() + self._wire.telegram_timeout
             self._advance()
 

@@ -1,7 +1,7 @@
 """Reading elements and ranges once, through anything that can ask a device one telegram."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from converter.dsfg.conversation import Outcome, Result
@@ -16,6 +16,7 @@ from converter.dsfg.telegram import (
     make_read,
     make_telegram,
 )
+from converter.dsfg.values import parse_whole
 
 MAX_ADDRESSES = 36  # of five letters, in a request that stays within one block
 MAX_FRUITLESS = 3  # answers in a row that are busy, or incomplete with nothing new
@@ -103,28 +104,52 @@ async def read_elements(ask: Ask, addresses: Sequence[str]) -> AsyncIterator[Ele
 async def read_current(ask: Ask, addresses: Sequence[str]) -> dict[str, Element]:
     """Those of the elements that the device has. A recorded value never replaces a current one."""
     found = [each async for each in read_elements(ask, addresses) if isinstance(each, Element)]
-    found.sort(key=lambda element: (not element.order, len(element.order), element.order))
-    return {element.address: element for element in found if element.address in addresses}
+    return {address: element for address, element in latest_of(found).items() if address in addresses}
+
+
+def latest_of(elements: Iterable[Element]) -> dict[str, Element]:
+    """Of an address that comes twice, take the current value, or else the newest recorded one.
+
+    Among current ones, an empty one is only a placeholder.
+    """
+    best: dict[str, Element] = {}
+    for element in elements:
+        other = best.get(element.address)
+        if other is None or _recency(element) > _recency(other):
+            best[element.address] = element
+    return best
+
+
+def _recency(element: Element) -> tuple[bool, bool, int]:
+    return not element.order, bool(element.value), parse_whole(element.order) or 0
 
 
 async def read_range(ask: Ask, first: str, last: str) -> AsyncIterator[Element]:
-    """All from `first` to `last` in dictionary order, going on after incomplete answers."""
-    reached, count, fruitless = "", 0, 0
+    """All from `first` to `last` in dictionary order, going on after incomplete answers.
+
+    A standard query in the range brings its members too: out of range, out of order, twice and partly empty.
+    """
+    seen: set[str] = set()
+    fruitless = 0
     while True:
         request = make_telegram(Kind.READ, [Element(first), Element(last)], form=Form.RANGE)
         answer = await ask_for_data(ask, request)
-        new = [element for element in answer.elements if element.address > reached]
-        for element in new:
-            yield element
+        given = latest_of(answer.elements)
+        # Some devices take a branch as the end of a range.
+        inside = [address for address in given if first <= address <= last or address.startswith(last)]
+        for address in sorted(given.keys() - seen):
+            if given[address].value or address in inside:
+                seen.add(address)
+                yield given[address]
         if answer.kind != Kind.INCOMPLETE:
             return
-        count, fruitless = count + len(new), 0 if new else fruitless + 1
-        if fruitless >= MAX_FRUITLESS or count > MAX_RANGE:
+        reached = next((address for address in reversed(inside) if address >= first), None)
+        fruitless = 0 if reached else fruitless + 1
+        if fruitless >= MAX_FRUITLESS or len(seen) > MAX_RANGE:
             raise QueryError(f"the device's answers stay incomplete from {first} on")
-        if new:
-            reached = max(element.address for element in new)
+        if reached:
             if reached != last and reached.startswith(last):
-                last = last.ljust(_ADDRESS_SIZE, "z")  # this device takes a branch as the end of a range
+                last = last.ljust(_ADDRESS_SIZE, "z")
             first = _successor(reached)
             if not first or first > last:
                 return

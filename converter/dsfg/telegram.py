@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from converter.dsfg.characters import FS, MASTER, STATIONS, US
+from converter.dsfg.characters import ALL_STATIONS, FS, MASTER, US
 
 MAX_REFERENCE = 9999
 MAX_TELEGRAM = 8192
@@ -16,7 +16,7 @@ _REQUIRED = 0xFF  # the DID bits of TID to ZAE
 _OPTIONAL = ("password", "device_type", "origin", "recipient", "date", "time", "signature")
 # Whatever could end a block or a telegram early, and so smuggle a second one in.
 _FORBIDDEN = re.compile(rb"[\x00-\x06\x10\x15\x17\x18\x1c\x80-\xff]")
-_SECRET_ELEMENTS = ("add", "ade", "aad")  # access codes and the CRC start value
+_SECRET = re.compile(r"add|ade|aad|c[ab][a-z]{2}e")  # access codes and CRC start values
 _ADDRESS = re.compile(r"[a-z]{1,5}")
 
 
@@ -132,6 +132,10 @@ def is_element_address(text: str) -> bool:
     return _ADDRESS.fullmatch(text) is not None
 
 
+def is_secret(address: str) -> bool:
+    return _SECRET.fullmatch(address.strip().lower()) is not None
+
+
 def make_telegram(
     kind: str, elements: Iterable[Element], *, form: str = Form.LIST, sender: str = MASTER, reference: int = 1
 ) -> Telegram:
@@ -190,7 +194,7 @@ def header_number(text: str, name: str, lowest: int, highest: int) -> int:
 
 
 def header_sender(text: str) -> str:
-    if text not in STATIONS and text != MASTER:
+    if text not in ALL_STATIONS:
         raise TelegramError("its DNO is no station address")
     return text
 
@@ -210,6 +214,6 @@ def _describe_element(element: Element) -> str:
     address, *parts = element
     if not any(parts):
         return address
-    if address.strip().lower() in _SECRET_ELEMENTS:
+    if is_secret(address):
         return f"{address}=***"
     return f"{address}={'|'.join(parts).rstrip('|')}"

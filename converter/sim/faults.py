@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 
+from converter.dsfg.remote.frames import IDENTITY_SIZE
 from converter.dsfg.telegram import is_element_address
 
 _OFF = "off"
@@ -79,6 +80,10 @@ class RemoteFaults(PeerFaults):
     wrong_password: bool = False
     no_short_replies: bool = False
     level: int = 2  # from the next login on
+    id: str = "SIMULATOR"
+    no_address: bool = False  # its login grants the bus address 0
+    block_time: float = 0.0  # seconds that each block of an answer takes on the bus, before any is forwarded
+    forward: str = "BFHILMPWYZ"  # the kinds of attention telegram that it passes on
 
 
 class FaultError(ValueError):
@@ -93,7 +98,8 @@ def switch_fault(
     faults: DeviceFaults | LineFaults | ModemFaults, text: str, also: tuple[str, ...] = ()
 ) -> None:
     """Obey `dead`, `late=2.5`, `refuse=bba,bbb` or `dead=off`. An error offers the names in `also` too."""
-    name, _, value = (part.strip() for part in text.lower().partition("="))
+    name, _, value = (part.strip() for part in text.partition("="))
+    name = name.lower()
     attribute = name.replace("-", "_")
     if attribute.replace("_", "-") not in fault_names(faults):
         raise FaultError(
@@ -101,7 +107,9 @@ def switch_fault(
         )
     default = getattr(type(faults)(), attribute)
     highest = 1 if isinstance(faults, LineFaults) else 9999
-    setattr(faults, attribute, default if value == _OFF else _read_value(name, value, default, highest))
+    setattr(
+        faults, attribute, default if value.lower() == _OFF else _read_value(name, value, default, highest)
+    )
 
 
 def is_on(name: str, value: str) -> bool:
@@ -113,8 +121,12 @@ def is_on(name: str, value: str) -> bool:
 def _read_value(name: str, value: str, default: object, highest: int) -> object:
     if isinstance(default, bool):
         return is_on(name, value)
+    if isinstance(default, str):
+        if not (value and value.isascii() and value.isprintable() and len(value) <= IDENTITY_SIZE):
+            raise FaultError(f"{name} needs up to {IDENTITY_SIZE} ASCII characters, as in {name}={default}")
+        return value
     if isinstance(default, frozenset):
-        addresses = frozenset(address.strip() for address in value.split(","))
+        addresses = frozenset(address.strip().lower() for address in value.split(","))
         if not all(map(is_element_address, addresses)):
             raise FaultError(f"{name} needs element addresses, as in {name}=bba,bbb")
         return addresses

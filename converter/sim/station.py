@@ -101,7 +101,11 @@ def _class_b(bus: settings.Bus, entries: Sequence[settings.Device], options: Opt
     devices = build_devices(entries)
     password = bus.password.reveal() if bus.password else ""
     software_parity = bus.line.framing == "8N1"
-    return SimulatedRemote(devices, _remote_end(bus, options), password, bus.timing.telegram, software_parity)
+    remote = SimulatedRemote(
+        devices, _remote_end(bus, options), password, bus.timing.telegram, software_parity
+    )
+    remote.faults.id = bus.station_id or remote.faults.id
+    return remote
 
 
 def _meters(bus: settings.Bus, entries: Sequence[settings.Device], options: Options) -> Simulation:

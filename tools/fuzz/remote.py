@@ -4,7 +4,7 @@ import itertools
 
 from converter.dsfg.remote.call import Call
 from converter.dsfg.remote.frames import frame_telegram, identity_frame, login_frame, password_body
-from converter.dsfg.remote.reception import Reception
+from converter.dsfg.remote.reception import Account, Reception
 from converter.dsfg.remote.session import Bus
 from converter.dsfg.telegram import parse_telegram
 from converter.dsfg.transport import Delivered, Outgoing, Received
@@ -75,8 +75,8 @@ class _DialIn(Target):
         super().__init__()
         self._bus = FakeTransport(self.clock)
         self._bus.polled("A")
-        bus = Bus(self._bus.exchange, self.clock, False, lambda: {"aaa": "X"}, 25.0)
-        self._reception = Reception(bus, "fuzz", _PASSWORD, 120.0)
+        bus = Bus(self._bus.exchange, self.clock, lambda: {"aaa": "X"}, 25.0)
+        self._reception = Reception(bus, "fuzz", [Account("", _PASSWORD)], 120.0)
         self._gone = True
 
     def write(self, data: bytes) -> None:

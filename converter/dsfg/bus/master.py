@@ -42,9 +42,9 @@ class Master:
         self.has_led = False
         self.active: dict[str, int] = {}  # station: its failed polls in a row
         self._timing = timing
-        self._general_poll, self._listen, self._recall = general_poll, listen, recall
-        self._expected = tuple(expected)
-        self._candidates = tuple(dict.fromkeys((*expected, *candidates)))
+        self._listen, self._recall = listen, recall
+        self._others = candidates
+        self.expect(expected, general_poll)
         self._scanner = Scanner(timing.block)
         self._phase = _Phase.LISTEN
         self._round: deque[str] = deque()
@@ -53,6 +53,11 @@ class Master:
         self._called = ""
         self._turn_ends = now
         self._foreign_polls = 0
+
+    def expect(self, stations: Sequence[str], general_poll: float) -> None:
+        self._general_poll = general_poll
+        self._expected = tuple(stations)
+        self._candidates = tuple(dict.fromkeys((*stations, *self._others)))
 
     def receive(self, data: bytes, now: float) -> bytes:
         reply = b""

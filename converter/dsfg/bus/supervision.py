@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from converter.dsfg.characters import MASTER
 from converter.dsfg.transport import LinkState, News, Presence
 
 
@@ -20,6 +21,8 @@ class Supervision:
         return self._address in self._heard
 
     def heard(self, station: str, now: float) -> None:
+        if station == self._address != MASTER:
+            self.heard(MASTER, now)  # it need not poll itself, and our poll shows that it is alive
         known = station in self._heard
         self._heard[station] = now
         if known:

@@ -39,17 +39,21 @@ from converter.dsfg.transport import (
     Delivered,
     Delivery,
     LinkState,
+    Lost,
     News,
     Outgoing,
     Presence,
     Received,
     Receiving,
 )
+from converter.dsfg.values import from_bus_text
 
 KEEP_ALIVE = 70.0  # a DFÜ hangs up after about two idle minutes
 SILENCE_LIMIT = 180.0  # at level 0, nothing else shows that the DFÜ has stopped working
 
-_GRANT = re.compile(rb"I([A-_])[ -~]([0-2 ]?)")
+_GRANT = re.compile(rb"I([A-_])[ -~]([0-9 ]?)")
+_NO_ADDRESS = b"I0"
+_HIGHEST_LEVEL = 2  # a higher one only adds what we do not use
 
 log = logging.getLogger(__name__)
 trace = logging.getLogger("converter.trace.bus")
@@ -64,18 +68,25 @@ class Phase(Enum):
 
 class Call:
     def __init__(
-        self, name: str, password: str, stations: Sequence[str], telegram_timeout: float, now: float
+        self,
+        name: str,
+        password: str,
+        stations: Sequence[str],
+        telegram_timeout: float,
+        now: float,
+        station_id: str | None = None,
     ) -> None:
         self.output = bytearray()
         self.news: list[News] = []
         self.failure: str | None = None
         self.phase = Phase.IDENTIFYING
         self.address = ""
+        self.identity = ""
         self._name = name
         self._password = password
         self._stations = stations
         self._timeout = telegram_timeout
-        self._identity = ""
+        self._station_id = station_id
         self._level = 0
         self._login = LoginReader()
         self._reader = reader_for(0)
@@ -110,6 +121,11 @@ class Call:
     def withdraw(self, ticket: int) -> None:
         if self._outbox is not None:
             self._outbox.withdraw(ticket)
+
+    def expect(self, stations: Sequence[str]) -> None:
+        if self._outbox is not None:
+            self.news += [Presence(one, one in stations) for one in sorted({*stations} ^ {*self._stations})]
+        self._stations = stations
 
     def drained(self) -> None:
         """All output so far has left this machine."""
@@ -159,13 +175,22 @@ class Call:
         if self.phase is Phase.IDENTIFYING:
             if not body.startswith(IDENTIFY):
                 raise LoginError("the peer did not give its id")
-            self._identity = body[1 : 1 + IDENTITY_SIZE].decode("latin-1").strip()
+            self.identity = from_bus_text(body[1 : 1 + IDENTITY_SIZE].decode("latin-1").strip())
+            if self._station_id is not None and self.identity != from_bus_text(self._station_id.strip()):
+                raise LoginError(
+                    f"this is station {self.identity!r}, not {self._station_id!r}, "
+                    "so the password was not sent; check `port` and `station_id`"
+                )
             self._ask(Phase.LOGGING_IN, password_body(self._password))
         elif self.phase is Phase.LOGGING_IN:
             grant = _GRANT.fullmatch(body)
+            if body.startswith(_NO_ADDRESS):
+                raise LoginError(
+                    "the DFÜ took the password, but has no bus address; give it one in its settings"
+                )
             if grant is None:
-                raise LoginError("the DFÜ gave no bus address with a level from 0 to 2; check the `password`")
-            self.address, self._level = grant[1].decode(), int(grant[2].strip() or 0)
+                raise LoginError("the DFÜ gave no bus address; check the `password`")
+            self.address, self._level = grant[1].decode(), min(int(grant[2].strip() or 0), _HIGHEST_LEVEL)
             self._ask(Phase.SWITCHING, GO_TRANSPARENT)
         elif REFUSED in body:
             raise LoginError("the DFÜ refuses transparent mode")
@@ -173,7 +198,7 @@ class Call:
             self._go_transparent()
 
     def _go_transparent(self) -> None:
-        log.info("%s: logged in to %r as %s, level %d", self._name, self._identity, self.address, self._level)
+        log.info("%s: logged in to %r as %s, level %d", self._name, self.identity, self.address, self._level)
         self.phase, self._last_heard = Phase.TRANSPARENT, self._now
         self._reader = reader_for(self._level)
         self._outbox = Outbox(self._name, self._level, self._timeout, self._write, self._delivered)
@@ -208,6 +233,7 @@ class Call:
                 self.failure = f"the DFÜ sent {item.value}"
             else:
                 log.warning("%s: dropped %s", self._name, item.value)
+                self.news.append(Lost(""))  # it may have been an attention telegram
         if self._reader.partial and not self._announced:
             self._announce(bytes(self._reader.partial))
 
@@ -224,6 +250,7 @@ class Call:
             telegram = parse_telegram(raw)
         except TelegramError as error:
             log.warning("%s: dropped a telegram: %s", self._name, error)
+            self.news.append(Lost(""))
             return
         self._last_heard = self._now
         if telegram.is_answer:

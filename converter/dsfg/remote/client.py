@@ -57,10 +57,15 @@ class RemoteLink:
         stations: Sequence[str],
         telegram_timeout: float,
         report: Callable[[News], None],
+        station_id: str | None = None,
     ) -> None:
+        self.identity = ""  # of the DFÜ, from the latest login
         self._name = name
         self._loop = asyncio.get_running_loop()
-        self._new_call = partial(Call, name, password, stations, telegram_timeout)
+        self._new_call = partial(
+            Call, name, password, telegram_timeout=telegram_timeout, station_id=station_id
+        )
+        self._stations = stations
         self._report = report
         self._own_parity = line.framing == "8N1"
         self._line = Line(name, line, self, discards=True)
@@ -109,8 +114,14 @@ class RemoteLink:
             self._call.withdraw(ticket)
             self._loop.call_soon(self._pump)
 
+    def expect(self, stations: Sequence[str]) -> None:
+        self._stations = stations
+        if self._call is not None:
+            self._call.expect(stations)
+            self._loop.call_soon(self._pump)
+
     def opened(self) -> None:
-        self._call = self._new_call(self._loop.time())
+        self._call = self._new_call(self._stations, now=self._loop.time())
         self._pump()
 
     def received(self, data: bytes) -> None:
@@ -146,7 +157,7 @@ class RemoteLink:
         now = self._loop.time()
         call.advance(now)
         if call.phase is Phase.TRANSPARENT and self._up_since is None:
-            self._up_since = now
+            self._up_since, self.identity = now, call.identity
         if call.failure is not None:
             self._line.close(call.failure)
             return

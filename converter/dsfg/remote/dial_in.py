@@ -7,10 +7,11 @@ from ipaddress import ip_network
 from typing import cast
 
 from converter.dsfg.exchange import Exchange
-from converter.dsfg.remote.reception import Caller, Reception
+from converter.dsfg.remote.reception import Account, Caller, Reception
 from converter.dsfg.remote.session import Bus
 from converter.dsfg.timing import BAUD_RATES, Timing
 from converter.lines.access import Network, is_listed
+from converter.lines.listening import Listener, serve
 from converter.lines.parity import strip_parity
 from converter.lines.port import tune_socket
 from converter.lines.settings import Endpoint
@@ -32,8 +33,7 @@ class DialInServer:
         listen: Endpoint,
         allow: Sequence[Network],
         identity: str,
-        password: str,
-        allow_writes: bool,
+        accounts: Sequence[Account],
         idle_timeout: float,
         own_elements: Callable[[], Mapping[str, str]],
         telegram_timeout: float = _LONGEST_TS,
@@ -42,15 +42,13 @@ class DialInServer:
         self._exchange = exchange
         self._listen = listen
         self._allow = allow or _LOOPBACK
-        bus = Bus(exchange, self._loop, allow_writes, own_elements, telegram_timeout)
-        self._reception = Reception(bus, identity, password, idle_timeout)
-        self._server: asyncio.Server | None = None
+        bus = Bus(exchange, self._loop, own_elements, telegram_timeout)
+        self._reception = Reception(bus, identity, accounts, idle_timeout)
+        self._server: Listener | None = None
 
     async def start(self) -> None:
         """Raises OSError."""
-        self._server = await self._loop.create_server(
-            lambda: _Connection(self._reception, self._allow), *self._listen
-        )
+        self._server = await serve(lambda: _Connection(self._reception, self._allow), self._listen)
         self._exchange.observers.append(self._reception)
         log.info("%s: centres can dial in at %s", self._exchange.name, self._listen)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from converter.dsfg.blocks import block_check
 from converter.dsfg.characters import ACK, CAN, ENQ, ETX, FS, NAK, STX, US
 from converter.dsfg.telegram import MAX_TELEGRAM
+from converter.dsfg.values import to_bus_text
 
 MAX_FRAME = MAX_TELEGRAM + 1  # with the destination
 MAX_LOGIN = 256
@@ -52,7 +53,9 @@ def login_frame(body: bytes) -> bytes:
 
 def identity_frame(identity: str) -> bytes:
     """The last character says that the centre called."""
-    return login_frame(IDENTIFY + identity.encode("ascii", "replace").ljust(IDENTITY_SIZE) + b"0")
+    return login_frame(
+        IDENTIFY + to_bus_text(identity).encode("ascii", "replace").ljust(IDENTITY_SIZE) + b"0"
+    )
 
 
 def password_body(password: str) -> bytes:

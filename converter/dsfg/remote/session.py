@@ -5,17 +5,17 @@ from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from converter.dsfg.characters import BROADCAST, MASTER, STATIONS
+from converter.dsfg.characters import ALL_STATIONS, BROADCAST
 from converter.dsfg.conversation import Outcome, Request
 from converter.dsfg.exchange import Exchange
 from converter.dsfg.nameplate import answer_for
 from converter.dsfg.relay import Relayed, check_relayable, relay
-from converter.dsfg.remote.frames import Flaw, Frame, FrameReader, ShortReply, frame_telegram
+from converter.dsfg.remote.frames import LOG_IN, Flaw, Frame, FrameReader, ShortReply, frame_telegram
 from converter.dsfg.telegram import Telegram, TelegramError
 from converter.lines.clock import Clock, Timer
 
 LEVEL = 1  # level 2 would promise a DFÜ's own data elements
-MAX_OPEN_PER_STATION = 8  # so that a centre cannot crowd out the gateway's own queries
+MAX_OPEN_PER_STATION = 8  # shared among the logins, so that they cannot crowd out the gateway's own queries
 MAX_UNREPLIED = 128
 
 _REPLIES = {Outcome.ABSENT: ShortReply.NO_SUCH_STATION, Outcome.NOT_SENT: ShortReply.NOT_IN_TIME}
@@ -29,9 +29,14 @@ class Bus:
 
     exchange: Exchange
     clock: Clock
-    allow_writes: bool
     own_elements: Callable[[], Mapping[str, str]]
     telegram_timeout: float
+
+
+@dataclass(frozen=True, slots=True)
+class Rights:
+    allow_writes: bool
+    open_per_station: int
 
 
 @dataclass(slots=True, eq=False)
@@ -45,13 +50,20 @@ class _Turn:
 
 class Session:
     def __init__(
-        self, bus: Bus, who: str, write: Callable[[bytes], None], hang_up: Callable[[str], None]
+        self,
+        bus: Bus,
+        rights: Rights,
+        who: str,
+        write: Callable[[bytes], None],
+        hang_up: Callable[[str], None],
     ) -> None:
         self._bus = bus
+        self._rights = rights
         self._who = who
         self._write = write
         self._hang_up = hang_up
         self._address = bus.exchange.link.address
+        self._centre = self._address  # the address under which the centre speaks
         self._reader = FrameReader()
         self._late_answers: deque[_Turn] = deque()
         self._open: dict[_Turn, tuple[Request, Timer]] = {}
@@ -75,7 +87,7 @@ class Session:
 
     def forward(self, telegram: bytes) -> None:
         if not self._closed:
-            self._write(frame_telegram(self._address, telegram, LEVEL))
+            self._write(frame_telegram(self._centre, telegram, LEVEL))
 
     def close(self) -> None:
         """What still waits for the bus stays off it."""
@@ -88,15 +100,17 @@ class Session:
         if isinstance(item, Flaw):
             raise TelegramError(item.value)
         telegram = check_relayable(item.telegram)
-        if telegram.sender != self._address:
+        # One centre seems to take the first character of the login answer for its address.
+        if telegram.sender not in (self._address, LOG_IN.decode()):
             raise TelegramError("its DNO is not the address from the login")
+        self._centre = telegram.sender
         if item.destination == self._address:
             self._answer_ourselves(telegram, turn)
         elif item.destination == BROADCAST:
             self._reply(turn, ShortReply.NO_SUCH_STATION)
-        elif item.destination not in (*STATIONS, MASTER):
+        elif item.destination not in ALL_STATIONS:
             raise TelegramError("it does not start with a station's address")
-        elif self._open_by_station[item.destination] >= MAX_OPEN_PER_STATION:
+        elif self._open_by_station[item.destination] >= self._rights.open_per_station:
             self._reply(turn, ShortReply.NOT_IN_TIME)
         else:
             self._relay(item, turn)
@@ -123,7 +137,7 @@ class Session:
             frame.destination,
             frame.telegram,
             who=self._who,
-            allow_writes=bus.allow_writes,
+            allow_writes=self._rights.allow_writes,
             done=done,
             on_sent=lambda: self._reply(turn, ShortReply.SENT),
         )

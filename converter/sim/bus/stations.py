@@ -8,7 +8,7 @@ from converter.dsfg.bus.instance import Instance
 from converter.dsfg.bus.master import Master
 from converter.dsfg.bus.scanner import Scanner, Signal
 from converter.dsfg.bus.sender import MAX_QUEUED_PER_STATION
-from converter.dsfg.characters import ENQ, poll_address
+from converter.dsfg.characters import ENQ, MASTER, poll_address
 from converter.dsfg.timing import Timing
 from converter.dsfg.transport import Delivered, LinkState, Outgoing, Received
 from converter.lines.clock import Backoff
@@ -20,6 +20,7 @@ RECALL = 0.25  # how often the master calls a gateway that is missing
 _PATIENCE = 0.5
 _PATIENCE_WITH_MISSING = 0.3
 _STANDARD_REPLY = Timing.at(9600).reply
+_OWN_POLL = poll_address(MASTER).encode() + ENQ
 _RESTS = (0.002, 0.02)  # the first and the longest, after a round in which nothing happened
 
 
@@ -165,6 +166,9 @@ class StationMaster(Master):
         else:
             patience = _PATIENCE if self.active.get(station) == 0 else _PATIENCE_WITH_MISSING
         self.deadline = now + 5 * self._timing.character + min(patience, self._timing.reply)
+        if call == _OWN_POLL:
+            # The master's own device takes its turn without a poll on the wire.
+            return self.receive(self._group.receive(call, now), now)
         return call
 
     def _pause(self, data: bytes, now: float) -> bytes:

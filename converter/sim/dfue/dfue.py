@@ -1,7 +1,9 @@
 """A simulated DFÜ in front of simulated devices."""
 
+import math
 from collections.abc import Sequence
 
+from converter.dsfg.blocks import MAX_BLOCK
 from converter.dsfg.characters import STATIONS
 from converter.dsfg.nameplate import answer_for
 from converter.dsfg.remote import frames
@@ -13,7 +15,6 @@ from converter.sim.ports import End
 from converter.sim.remote_line import LinePeer
 
 IDLE_TIMEOUT = 120.0
-_IDENTITY = "SIMULATOR"
 _NEW_CALL = frames.login_frame(frames.IDENTIFY)
 
 
@@ -63,10 +64,11 @@ class SimulatedRemote(LinePeer):
 
     def _log_in(self, body: bytes) -> bytes:
         if body == frames.IDENTIFY:
-            return frames.identity_frame(_IDENTITY)
+            return frames.identity_frame(self.faults.id)
         if body == frames.password_body(self._password) and not self.faults.wrong_password:
-            self._level = min(self.faults.level, 2)
-            return frames.login_frame(frames.LOG_IN + f"{self.address}S{self._level or ''}".encode())
+            self._level = min(self.faults.level, 9)
+            address = "0" if self.faults.no_address else self.address
+            return frames.login_frame(frames.LOG_IN + f"{address}S{self._level or ''}".encode())
         if body != frames.GO_TRANSPARENT or self._level is None:
             raise LoginError("not logged in")
         self._reader = frames.reader_for(self._level)
@@ -90,7 +92,7 @@ class SimulatedRemote(LinePeer):
         device = self._by_address.get(frame.destination)
         if telegram.sender != self.address:
             return ShortReply.MALFORMED, None
-        if frame.destination == self.address and self._level == 2:
+        if frame.destination == self.address and (self._level or 0) >= 2:
             answer = answer_for(telegram, self.address, {"aaa": "D"})
             return ShortReply.SENT, answer.encode() if answer else None
         if device is None or device.faults.dead:
@@ -109,5 +111,9 @@ class SimulatedRemote(LinePeer):
                     self._forward(outbound.telegram, now)
 
     def _forward(self, telegram: bytes, now: float) -> None:
+        parsed = parse_telegram(telegram)
+        if parsed.is_attention and parsed.kind not in self.faults.forward.upper():
+            return
         frame = frames.frame_telegram(self.address, telegram, self._level or 0)
-        self._say_message(frame, self.faults, now + self.faults.late)
+        on_the_bus = self.faults.block_time * math.ceil(len(telegram) / MAX_BLOCK)
+        self._say_message(frame, self.faults, now + self.faults.late + on_the_bus)

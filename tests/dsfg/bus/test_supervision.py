@@ -23,7 +23,7 @@ def test_stations_count_only_once_we_are_polled(bench_for):
     bus.station.send(Outgoing(1, "A", READ))
     assert bus.news() == [Delivered(1, Delivery.NOT_SENT)]
     bus.poll()
-    assert bus.news() == [LinkState(True, "X"), Presence("A", True)]
+    assert bus.news() == [LinkState(True, "X"), Presence("A", True), Presence("_", True)]
 
 
 @pytest.mark.parametrize(("baud", "ts"), [(9600, 25.0), (19200, 12.5)])
@@ -45,7 +45,11 @@ def test_not_being_polled_for_ts_fails_all_stations(bus):
     bus.say(b"a" + NAK)
     bus.news()
     bus.wait(5.01)
-    assert bus.news() == [Presence("A", False), LinkState(False, "X", "the bus master no longer polls us")]
+    assert bus.news() == [
+        Presence("A", False),
+        Presence("_", False),
+        LinkState(False, "X", "the bus master no longer polls us"),
+    ]
 
 
 def test_closing_reports_on_every_telegram_and_station(bus):

@@ -7,7 +7,16 @@ from hypothesis import strategies as st
 from converter.dsfg.remote.call import Call
 from converter.dsfg.remote.client import Redial
 from converter.dsfg.remote.outbox import MAX_QUEUED
-from converter.dsfg.transport import Delivered, Delivery, LinkState, Outgoing, Presence, Received, Receiving
+from converter.dsfg.transport import (
+    Delivered,
+    Delivery,
+    LinkState,
+    Lost,
+    Outgoing,
+    Presence,
+    Received,
+    Receiving,
+)
 from tests.dsfg.remote.centre import ACK, ASK_ID, CAN, ENQ, GIVE_ID, NAK, PASSWORD, TRANSPARENT, framed
 from tests.support.wire import wire
 
@@ -29,9 +38,9 @@ def answer(station, ticket):
 class Far:
     """Plays the DFÜ, and moves time from one of the call's deadlines to the next."""
 
-    def __init__(self, level=b"1"):
+    def __init__(self, level=b"1", station_id=None):
         self.now = 0.0
-        self.call = Call("remote", "sesame", "AB", 25.0, self.now)
+        self.call = Call("remote", "sesame", "AB", 25.0, self.now, station_id)
         if level is not None:
             self.say(GIVE_ID + b"\x02IDW" + level + b"\x03" + TRANSPARENT)
             self.heard(), self.news()
@@ -76,6 +85,7 @@ class Far:
         (b"\x02IDW0\x03", wire("A|255|1|1|1|D|A|J|M|1|aaa~")),
         (b"\x02IDW1\x03", wire("\x02A|255|1|1|1|D|A|J|M|1|aaa~\x03\x20\x2f")),
         (b"\x02IDW2\x03", wire("\x02A|255|1|1|1|D|A|J|M|1|aaa~\x03\x20\x2f")),
+        (b"\x02IDW3\x03", wire("\x02A|255|1|1|1|D|A|J|M|1|aaa~\x03\x20\x2f")),
     ],
 )
 def test_the_login_sets_our_address_and_the_level(grant, sent):
@@ -94,7 +104,8 @@ def test_the_login_sets_our_address_and_the_level(grant, sent):
     [
         (b"HTTP/1.1 400 " * 30, "no DSfG-B login"),
         (b"\x02Q\x03", "did not give its id"),
-        (GIVE_ID + b"\x02IDW7\x03", "level from 0 to 2"),
+        (GIVE_ID + b"\x02I?\x03", "check the `password`"),
+        (GIVE_ID + b"\x02I0W1\x03", "has no bus address"),
         (GIVE_ID + b"\x02IDW1\x03\x02T?\x03", "refuses transparent mode"),
         (GIVE_ID, "does not answer the password"),
     ],
@@ -105,6 +116,26 @@ def test_a_failed_login_names_its_cause(data, cause):
     far.wait(31)
     assert cause in far.call.failure
     assert far.news() == []
+
+
+@pytest.mark.parametrize("given", [b"NORD", b"S]D 2", b"s]d", b""])
+def test_another_station_never_gets_the_password(given):
+    far = Far(None, "SÜD")
+    far.say(b"\x02K" + given.ljust(12) + b"0\x03\x02IDW1\x03" + TRANSPARENT)
+    assert (far.heard(), far.news()) == (ASK_ID, [])
+    assert "not 'SÜD', so the password was not sent" in far.call.failure
+
+
+def test_the_right_station_gets_the_password():
+    far = Far(None, "SÜD")
+    far.say(b"\x02KS]D         0\x03")
+    assert far.heard() == ASK_ID + PASSWORD
+
+
+def test_other_stations_are_expected_without_a_new_login():
+    far = Far()
+    far.call.expect("BC")
+    assert (far.news(), far.heard()) == ([Presence("A", False), Presence("C", True)], b"")
 
 
 def test_attention_telegrams_may_follow_the_login_at_once():
@@ -146,7 +177,7 @@ def test_an_answer_is_ours_with_or_without_a_leading_address(lead):
 def test_a_damaged_telegram_is_dropped_and_the_connection_stays(bad):
     far = Far()
     far.say(bad)
-    assert (far.news(), far.call.failure) == ([], None)
+    assert (far.news(), far.call.failure) == ([Lost("")], None)
 
 
 def test_the_start_of_a_long_answer_is_announced_once():

@@ -12,6 +12,7 @@ from converter.dsfg.exchange import Exchange
 from converter.dsfg.remote import client
 from converter.dsfg.remote.client import RemoteLink
 from converter.dsfg.remote.dial_in import DialInServer
+from converter.dsfg.remote.reception import Account
 from converter.dsfg.telegram import make_read
 from converter.dsfg.transport import Delivered, Delivery, LinkState, Outgoing
 from converter.lines.settings import Endpoint, LineSettings
@@ -142,7 +143,9 @@ async def listening(allow=()):
     bus = FakeTransport(asyncio.get_running_loop())
     bus.polled("A")
     endpoint = Endpoint("127.0.0.1", free_port())
-    server = DialInServer(bus.exchange, endpoint, allow, "NORD", "sesame", False, 120.0, lambda: {"aaa": "X"})
+    server = DialInServer(
+        bus.exchange, endpoint, allow, "NORD", [Account("", "sesame")], 120.0, lambda: {"aaa": "X"}
+    )
     await server.start()
     reader, writer = await asyncio.open_connection(*endpoint)
     try:
@@ -188,7 +191,7 @@ async def test_a_centre_that_does_not_read_is_hung_up_on(caplog):
 async def test_a_port_in_use_raises():
     bus = FakeTransport(asyncio.get_running_loop())
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        server = DialInServer(bus.exchange, Endpoint(*taken.getsockname()), (), "", "x", False, 1.0, dict)
+        server = DialInServer(bus.exchange, Endpoint(*taken.getsockname()), (), "", [], 1.0, dict)
         with pytest.raises(OSError, match="in use"):
             await server.start()
         await server.close()

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from converter.dsfg.remote.reception import MAX_LOGINS, Reception
+from converter.dsfg.remote.reception import MAX_LOGINS, Account, Reception
 from converter.dsfg.remote.session import MAX_OPEN_PER_STATION, MAX_UNREPLIED, Bus
 from tests.dsfg.remote.centre import ACK, ASK_ID, CAN, ENQ, GIVE_ID, NAK, PASSWORD, TRANSPARENT, framed
 from tests.support.clock import VirtualClock
@@ -19,17 +19,17 @@ WRITE = "|255|78|1|1|X|E|J|M|2|add|0815^bckba|1.5~"
 
 
 class Station:
-    def __init__(self, allow_writes=False):
+    def __init__(self, allow_writes=False, others=()):
         self.clock = VirtualClock()
         self.bus = FakeTransport(self.clock)
         self.bus.polled("A", "B")
-        access = Bus(self.bus.exchange, self.clock, allow_writes, lambda: {"aaa": "X"}, 25.0)
-        self.reception = Reception(access, "NORD", "sesame", 120.0)
+        access = Bus(self.bus.exchange, self.clock, lambda: {"aaa": "X"}, 25.0)
+        self.reception = Reception(access, "NORD", [Account("", "sesame", allow_writes), *others], 120.0)
         self.bus.exchange.observers.append(self.reception)
 
-    def logged_in(self):
+    def logged_in(self, password=PASSWORD):
         centre = Centre(self)
-        assert centre.say(ASK_ID + PASSWORD + TRANSPARENT) == GIVE_ID + GRANT + TRANSPARENT
+        assert centre.say(ASK_ID + password + TRANSPARENT) == GIVE_ID + GRANT + TRANSPARENT
         return centre
 
 
@@ -102,6 +102,68 @@ def test_a_second_centre_is_turned_away_until_the_first_has_gone(station):
     assert (Centre(station).is_open, first.is_open) == (False, True)
     first.caller.hang_up("it hung up")
     assert station.logged_in().is_open
+
+
+OPERATOR, OPERATOR_PASSWORD = Account("Netz", "open up", allow_writes=True), b"\x02Iopen up         \x03"
+
+
+def test_two_logins_are_served_side_by_side_each_with_its_own_answers_and_rights(caplog):
+    caplog.set_level(logging.INFO)
+    station = Station(others=[OPERATOR])
+    billing, operator = station.logged_in(), station.logged_in(OPERATOR_PASSWORD)
+    billing.say(framed("A" + READ))
+    operator.say(framed("A" + READ))
+    for reference, centre, other in ((1, billing, operator), (2, operator, billing)):
+        station.bus.deliver()
+        station.bus.hear(f"|255|{reference}|1|1|A|R|N|M|1|bdde|{reference}~")
+        assert centre.heard() == ACK + framed(f"X|255|77|1|1|A|R|N|M|1|bdde|{reference}~")
+        assert other.heard() == b""
+    assert billing.say(framed("A" + WRITE)) == ACK + framed("X|255|78|1|1|A|R|N|A|1|!~")
+    operator.say(framed("A" + WRITE))
+    assert "bckba|1.5" in station.bus.deliver()
+    assert "dial-in from 127.0.0.1 as 'Netz': telegram to station/A" in caplog.text
+    attention = "|12543|4|1|1|B|H|N|M|0|260101|120000M~"
+    station.bus.hear(attention, "@")
+    assert (billing.heard(), operator.heard()) == (framed("X" + attention), ACK + framed("X" + attention))
+
+
+def test_a_login_that_is_in_use_turns_its_second_caller_away_and_leaves_the_others_free():
+    station = Station(others=[OPERATOR])
+    early = Centre(station)
+    first, second = station.logged_in(), Centre(station)
+    assert (second.say(PASSWORD), second.is_open, first.is_open) == (b"", False, True)
+    assert early.say(OPERATOR_PASSWORD) == GRANT
+    assert not Centre(station).is_open
+
+
+def test_one_known_password_does_not_shorten_the_wait_between_guesses_at_another():
+    station = Station(others=[OPERATOR])
+    for wait in (2, 4, 8):
+        Centre(station).say(WRONG)
+        known = Centre(station)
+        known.say(PASSWORD)
+        station.clock.advance(wait - 0.1)
+        assert known.heard() == b""
+        station.clock.advance(0.1)
+        assert known.heard() == GRANT
+        known.caller.hang_up("done")
+
+
+def test_a_centre_that_takes_the_letter_of_the_login_answer_for_its_address_is_served(station):
+    centre = station.logged_in()
+    centre.say(framed("A|255|77|1|1|I|A|J|M|1|bdde~"))
+    assert station.bus.deliver() == "|255|1|1|1|X|A|J|M|1|bdde~"
+    station.bus.hear("|255|1|1|1|A|R|N|M|1|bdde|42.5~")
+    assert centre.heard() == ACK + framed("I|255|77|1|1|A|R|N|M|1|bdde|42.5~")
+
+
+def test_a_signed_answer_with_all_its_habits_passes_unchanged_but_for_its_tid(station):
+    centre = station.logged_in()
+    centre.say(framed("A|255|77|1|1|X|A|J|M|1|dlc~"))
+    station.bus.deliver()
+    rest = "|1|1|A|R|N|M|9|5A5A|ada|Pr}fstrecke^daaa|11.2|6AB13F00|+7|+0~"
+    station.bus.hear("|16639|1" + rest)
+    assert centre.heard() == ACK + framed("X|16639|77" + rest)
 
 
 def test_callers_who_do_not_log_in_keep_nobody_out(station):

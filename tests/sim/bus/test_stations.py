@@ -14,8 +14,8 @@ from tests.sim.peer import PATIENT, wire
 
 
 class Bench:
-    def __init__(self, timing=PATIENT, count=3, listen_first=False):
-        addresses = [address for address in STATIONS if address != "X"][:count]
+    def __init__(self, timing=PATIENT, count=3, listen_first=False, more=""):
+        addresses = [address for address in STATIONS if address != "X"][:count] + list(more)
         self.devices = [models.volume_converter(Device(address)) for address in addresses]
         group = DeviceGroup(self.devices, timing)
         self.master = StationMaster(timing, 0, group, self.devices, ["X"], 20, listen_first)
@@ -48,6 +48,17 @@ def test_the_example_exchange_has_the_published_bytes():
     gateway.send(Outgoing(1, "A", wire("|255|1|1|1|X|A|J|M|2|bdde^bdfe")))
     answer = wire("|255|1|1|1|A|R|N|M|2|bdde|42.5^bdfe|-3.25")
     assert b"a\x05a\x100X\x05X\x100\x02" + answer + b"\x03\x0b\x101\x04b\x05b\x15\x04" in bench.run(1)
+
+
+def test_the_master_is_a_device_too_and_answers_without_polling_itself():
+    bench = Bench(more="_")
+    gateway = bench.start_gateway()
+    bench.run(2)
+    assert Presence("_", True) in gateway.news
+    gateway.send(Outgoing(1, "_", wire("|255|1|1|1|X|A|J|M|1|aaa")))
+    heard, answer = bench.run(1), wire("|255|1|1|1|_|R|N|M|1|aaa|U")
+    assert b"x\x100_\x05_\x100\x02" in heard and b"\x04X\x05X\x100\x02" + answer in heard
+    assert b"\x7f" not in heard and Received("X", answer) in gateway.news
 
 
 @pytest.mark.parametrize(
