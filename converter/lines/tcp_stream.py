@@ -23,7 +23,10 @@ from converter.lines.stream import Receiver
 class TcpStream(asyncio.BufferedProtocol):
     """With `discards`, the kernel drops what is unsent even when the gateway is killed."""
 
-    def __init__(self, name: str, receiver: Receiver, discards: bool = False) -> None:
+    def __init__(
+        self, name: str, receiver: Receiver, discards: bool = False, own: socket.socket | None = None
+    ) -> None:
+        self._own = own  # the transport shows only a view of its socket, which cannot be closed
         self._name = name
         self._receiver: Receiver | None = receiver
         self._discards = discards
@@ -50,6 +53,8 @@ class TcpStream(asyncio.BufferedProtocol):
         if discard:
             self.set_discards(True)
             self._transport.abort()
+            if self._own is not None:
+                self._own.close()  # asyncio would let the kernel send on until the next turn
         else:
             self._transport.close()
 
@@ -69,11 +74,10 @@ class TcpStream(asyncio.BufferedProtocol):
 
     def eof_received(self) -> None:
         self.connection_lost(None)
-        self._transport.abort()  # asyncio would go on sending first
 
     def connection_lost(self, error: Exception | None) -> None:
-        receiver, self._receiver = self._receiver, None
-        if receiver is not None:
+        if (receiver := self._receiver) is not None:
+            self.close(discard=self._discards or bool(self.unsent))
             receiver.lost(gone(self._name, error))
 
 
@@ -92,7 +96,7 @@ async def connect(name: str, endpoint: Endpoint, receiver: Receiver, discards: b
         is_refusal = error.errno is not None and error.errno > 0  # a failed look-up's is negative
         cause = os.strerror(error.errno or 0) if is_refusal else error.strerror
         raise LineError(f"cannot connect to {name} ({cause or 'timed out'})") from error
-    stream = TcpStream(name, receiver, discards)
+    stream = TcpStream(name, receiver, discards, connection)
     await asyncio.get_running_loop().create_connection(lambda: stream, sock=connection)
 
 

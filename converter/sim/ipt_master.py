@@ -48,9 +48,6 @@ class Master:
     def close(self) -> None:
         if self._listener is not None:
             self._listener.close()
-        self.drop_all()
-
-    def drop_all(self) -> None:
         for party in tuple(self.parties):
             party.drop()
 

@@ -15,21 +15,8 @@ from converter.lines.pty import Pty
 from converter.lines.serial_port import LineError
 from converter.lines.settings import LineSettings
 from converter.lines.threads import MAX_THREADS
+from tests.support.listener import Listener
 from tests.support.waiting import until
-
-
-class Listener:
-    def __init__(self):
-        self.news, self.data = [], b""
-
-    def opened(self):
-        self.news.append("opened")
-
-    def received(self, data):
-        self.data += data
-
-    def closed(self, reason):
-        self.news.append(reason)
 
 
 class CountedBackoff(Backoff):
@@ -198,7 +185,6 @@ async def test_a_withdrawn_write_never_leaves_a_tcp_connection():
             line.write(b"set-point")
             assert not line.is_drained
             line.close("withdrawn")
-            await asyncio.sleep(0)
             with pytest.raises(ConnectionResetError):
                 while data := far.recv(65536):
                     assert b"s" not in data

@@ -148,14 +148,14 @@ class _Account:
     async def _serve(self, login: Login, leave_at: float | None) -> str:
         """Until the login ends. Returns what went wrong, if anything."""
         self._login, login.answer = login, self.answer
-        turn = None
+        turn = None  # a fresh login serves one caller before it may be left
         with contextlib.closing(login):
             while login.ended is None:
                 now = self._loop.time()
                 if not login.is_idle:
                     if self.waiting and turn and turn.is_standing and must_give_way(turn.call, now):
                         turn.call.end("gives way to another bus with the same account")
-                elif self._is_over(login, now, leave_at):
+                elif (turn or not self.waiting) and self._is_over(login, now, leave_at):
                     return ""
                 elif self.waiting:
                     turn = self.waiting.popleft()

@@ -27,7 +27,7 @@ async def log_in(account: IptAccount, settings: IptSettings, changed: asyncio.Ev
             return login
         assert login.ended is not None
         reason, redirect, blames_account = login.ended
-        if (elsewhere := _redirected(redirect, account.master.port)) is None:
+        if (elsewhere := redirected(redirect, account.master.port)) is None:
             break
         account = replace(account, master=elsewhere)
     else:
@@ -51,7 +51,7 @@ async def _attempt(account: IptAccount, settings: IptSettings, changed: asyncio.
     return login
 
 
-def _redirected(text: str, port: int) -> Endpoint | None:
+def redirected(text: str, port: int) -> Endpoint | None:
     """Whether the address may hold a port is not known, so both forms are read."""
     with contextlib.suppress(ValueError):
         return Endpoint(str(ip_address(text)), port)
