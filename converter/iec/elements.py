@@ -5,7 +5,6 @@ from struct import Struct
 from converter.iec.asdu import TypeId
 from converter.iec.points import Kind
 
-SELECT = 0x80  # S/E in a set-point's qualifier
 SEQUENCE_MASK = 0x1F  # a total's sequence number, below its quality bits
 _STATE_BITS = {Kind.SINGLE: 0x01, Kind.DOUBLE: 0x03}  # they share one octet with the quality
 _STATE_QUALITY = 0xF0  # so these points have no OV
@@ -30,14 +29,6 @@ UNTIMED_TYPES = {
 }
 MONITOR_KINDS: dict[int, Kind] = {
     type_id: kind for types in (EVENT_TYPES, UNTIMED_TYPES) for kind, type_id in types.items()
-}
-SETPOINT_KINDS: dict[int, Kind] = {
-    TypeId.SET_NORMALIZED: Kind.NORMALIZED,
-    TypeId.SET_SCALED: Kind.SCALED,
-    TypeId.SET_FLOAT: Kind.FLOAT,
-    TypeId.SET_NORMALIZED_TIMED: Kind.NORMALIZED,
-    TypeId.SET_SCALED_TIMED: Kind.SCALED,
-    TypeId.SET_FLOAT_TIMED: Kind.FLOAT,
 }
 
 _SHORT, _FLOAT = Struct("<hB"), Struct("<fB")

@@ -9,32 +9,29 @@ it for the peer that is being served, and then moves ASDUs as octets:
     session.acknowledge(1)      # the control centre has the oldest ASDU taken
     session.close()             # unacknowledged events go back to the front of the queue
 
-ASDUs leave in this order of precedence:
-
-1. End of initialisation, then confirmations and refusals (`reply`). They overtake any backlog.
-2. Single ASDUs that belong behind events (`follow`), once those events have been taken.
-3. Events. After EVENT_RUN of their ASDUs in a row, one ASDU of 4 gets a turn.
-4. Interrogation data (`follow_stream`) and file data (`stream`), turn about.
+outbox.py says in which order ASDUs leave.
 """
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Protocol
 
-from converter.iec.asdu import Asdu, Cause, TypeId
+from converter.iec.asdu import Asdu, TypeId
 from converter.iec.backend import Peer
 from converter.iec.describe import describe
-from converter.iec.settings import Widths
+from converter.iec.settings import OutstationSettings, Widths
+from converter.iec.station.background import BackgroundScan
+from converter.iec.station.outbox import ONLY_ALARMS, URGENT, Follower, Outbox, Receipt, Stream
 from converter.iec.store.queue import EventQueue
+from converter.iec.store.records import LANES
 from converter.lines.clock import Clock
 
 trace = logging.getLogger("converter.trace.asdu")
 
 MAX_WAITING_REPLIES = 4096  # per session; from here on it is congested
 MAX_WAITING_NOTICES = 256  # `Channel.notify` refuses while this many replies wait
-EVENT_RUN = 4
-_LAST_CAUSE, _LAST_TYPE = Cause.TERMINATION, TypeId.LAST_SECTION  # of a stream
 
 
 class FileService(Protocol):
@@ -64,29 +61,26 @@ class Application(Protocol):
     def mask(self, asdu: bytes, widths: Widths) -> bytes: ...
 
 
+@dataclass(eq=False)
 class Channel:
     """A redundancy group or the 101 link; made by Outstation.add_channel. It has one session at most."""
 
-    def __init__(
-        self,
-        name: str,
-        widths: Widths,
-        max_asdu: int,
-        read_only: bool,
-        queue: EventQueue,
-        application: Application,
-        clock: Clock,
-    ) -> None:
-        self.name = name
-        self.widths = widths
-        self.max_asdu = max_asdu  # octets
-        self.read_only = read_only
-        self.queue = queue
-        self.application = application
-        self.clock = clock
-        self.session: Session | None = None
-        self.announcements: deque[Asdu] = deque()  # sent once, to whichever session comes first
-        queue.on_events = self._wake
+    name: str
+    widths: Widths
+    max_asdu: int  # octets
+    read_only: bool
+    settings: OutstationSettings
+    queue: EventQueue
+    scan: BackgroundScan
+    application: Application
+    clock: Clock
+    files_only: bool = False  # it has no events and no end of initialisation
+    on_open: Callable[["Channel"], object] | None = None
+    session: "Session | None" = None
+    announcements: deque[Asdu] = field(default_factory=deque)  # sent once, to whichever session comes first
+
+    def __post_init__(self) -> None:
+        self.queue.on_events = self.wake
 
     def open(self, peer_name: str, wake: Callable[[], object]) -> "Session":
         """Serve a new peer, closing the session before it.
@@ -97,6 +91,8 @@ class Channel:
         if self.session is not None:
             self.session.close()
         session = self.session = Session(self, Peer(peer_name, self.name, self.read_only), wake)
+        if self.on_open is not None:
+            self.on_open(self)
         self.application.opened(session)
         session.wake_soon()
         return session
@@ -108,7 +104,7 @@ class Channel:
         self.session.reply(asdu)
         return True
 
-    def _wake(self) -> None:
+    def wake(self) -> None:
         if self.session is not None:
             self.session.wake_soon()
 
@@ -123,21 +119,15 @@ class Session:
         self._queue = channel.queue
         self._wake = wake
         self._waking = False
-        self._replies: deque[Asdu] = deque()
-        # Each entry starts with the number of the last event that must go before it.
-        self._followers: deque[tuple[int, Callable[[], Asdu]]] = deque()
-        self._interrogations: deque[tuple[int, Iterator[Asdu]]] = deque()
-        self._files: deque[tuple[int, Iterator[Asdu]]] = deque()
-        self._lanes = [self._interrogations, self._files]
-        self._event_run = 0
-        self._unacknowledged: deque[Asdu | None] = deque()  # None stands for an ASDU of events
+        self._outbox = Outbox(channel)
+        self._unacknowledged: deque[tuple[Asdu, Receipt]] = deque()
 
     # For the link.
 
     @property
     def backlog(self) -> int:
         """Replies and streams that wait; events do not count."""
-        return len(self._replies) + len(self._followers) + len(self._interrogations) + len(self._files)
+        return len(self._outbox)
 
     @property
     def congested(self) -> bool:
@@ -152,39 +142,29 @@ class Session:
         self.channel.application.receive(self, asdu)
         return True
 
-    def waiting(self) -> bool:
+    def waiting(self, class_1_only: bool = False) -> bool:
         """Whether there is something to take. Cheap; `take` may still find that a stream was broken off."""
-        if self.closed:
-            return False
-        if self._replies or self.channel.announcements or self._queue.waiting:
-            return True
-        return self._is_due(self._followers) or any(map(self._is_due, self._lanes))
+        return not self.closed and self._outbox.waiting(class_1_only)
 
-    def take(self) -> bytes | None:
-        """The next ASDU to send. Take it only when it can go out at once: data is made at this moment."""
-        if self.closed:
+    def take(self, class_1_only: bool = False) -> bytes | None:
+        """The next ASDU to send. Take it only when it can go out at once: data is made at this moment.
+
+        Class 2 is cyclic data, and with `alarms_first` also measurements, archives and the background scan.
+        """
+        taken = None if self.closed else self._outbox.take(class_1_only)
+        if taken is None:
             return None
-        asdu = self._take_reply()
-        if asdu is None and (self._event_run >= EVENT_RUN or not self._queue.waiting):
-            asdu = self._take_streamed()
-        origin = asdu
-        if asdu is None:
-            asdu = self._queue.take(self.channel.widths, self.channel.max_asdu)
-            if asdu is None:
-                return None
-            self._event_run += 1
-        self._unacknowledged.append(origin)
-        data = asdu.encode(self.channel.widths)
-        self._trace("to", data)
+        self._unacknowledged.append(taken)
+        data = taken[0].encode(self.channel.widths)
+        if trace.isEnabledFor(logging.DEBUG):
+            self._trace("to", data)
         return data
 
     def acknowledge(self, count: int) -> None:
         """The peer has the oldest `count` of the ASDUs taken. Only this removes events from the queue."""
-        if self.closed:
-            return
         for _ in range(count):
-            if self._unacknowledged.popleft() is None:
-                self._queue.acknowledge()
+            if not self.closed and (receipt := self._unacknowledged.popleft()[1]):
+                receipt()
 
     def close(self, *, announce_again: bool = False) -> None:
         """Unacknowledged events will come first in the next session. Replies and selections are dropped.
@@ -196,13 +176,10 @@ class Session:
             return
         self.closed = True
         self.channel.session = None
-        self._replies.clear()
-        self._followers.clear()
-        for lane in self._lanes:
-            lane.clear()
+        self._outbox = Outbox(self.channel)
         if announce_again:
-            for asdu in reversed(self._unacknowledged):
-                if asdu is not None and asdu.type_id == TypeId.END_OF_INITIALISATION:
+            for asdu, _ in reversed(self._unacknowledged):
+                if asdu.type_id == TypeId.END_OF_INITIALISATION:
                     self.channel.announcements.appendleft(asdu)
         self._queue.rewind()
         self.channel.application.closed(self)
@@ -212,7 +189,7 @@ class Session:
     def reply(self, asdu: Asdu) -> None:
         """Send this ahead of all events and streams."""
         if not self.closed:
-            self._replies.append(asdu)
+            self._outbox.replies.append(asdu)
             self.wake_soon()
 
     def stream(self, asdus: Iterable[Asdu]) -> None:
@@ -222,27 +199,40 @@ class Session:
         sees how far it has come, and may stop early. A termination or a type 123 ends the stream.
         """
         if not self.closed:
-            self._files.append((0, iter(asdus)))
+            self._outbox.files.append(Stream(0, iter(asdus)))
             self.wake_soon()
 
-    def follow(self, make: Callable[[], Asdu]) -> None:
-        """Send one ASDU behind the events reported so far. It is made when its turn has come."""
+    def follow(self, make: Callable[[], Asdu], *, strictly: bool = False) -> None:
+        """Send one ASDU behind the events reported so far. It is made when its turn has come.
+
+        With `alarms_first` it overtakes a long backlog of measurements and archives, unless `strictly`.
+        """
         if not self.closed:
-            self._followers.append((self._queue.newest, make))
+            self._outbox.followers[LANES if strictly else None].append(Follower(self._queue.newest, make))
             self.wake_soon()
 
-    def follow_stream(self, asdus: Iterator[Asdu]) -> None:
-        """Like `stream`, but starting behind the events reported so far."""
+    def follow_lane(self, lane: int, make: Callable[[], Asdu | None], receipt: Receipt) -> None:
+        """Like `follow`, behind the events of one lane."""
         if not self.closed:
-            self._interrogations.append((self._queue.newest, asdus))
+            self._outbox.followers[lane,].append(Follower(self._queue.newest, make, receipt))
+            self.wake_soon()
+
+    def follow_stream(self, asdus: Iterator[Asdu], *, has_totals: bool = True) -> None:
+        """Like `stream`, but starting behind the events that `follow` would wait for."""
+        if not self.closed:
+            behind = URGENT if has_totals else ONLY_ALARMS
+            self._outbox.interrogations.append(Stream(self._queue.newest, asdus, behind))
+            self.wake_soon()
+
+    def background(self, asdus: Iterator[Asdu]) -> None:
+        """Like `stream`, but only while nothing else waits."""
+        if not self.closed:
+            self._outbox.cyclic.append(Stream(0, asdus))
             self.wake_soon()
 
     def withdraw(self, asdus: Iterator[Asdu]) -> None:
-        """Drop what is left of a stream given to `follow_stream`."""
-        for entry in self._interrogations:
-            if entry[1] is asdus:
-                self._interrogations.remove(entry)
-                return
+        """Drop what is left of a stream given to `follow_stream` or `background`."""
+        self._outbox.withdraw(asdus)
 
     def wake_soon(self) -> None:
         if not self._waking:
@@ -253,32 +243,6 @@ class Session:
         self._waking = False
         if not self.closed:
             self._wake()
-
-    def _is_due(self, lane: Sequence[tuple[int, object]]) -> bool:
-        return bool(lane) and self._queue.passed(lane[0][0])
-
-    def _take_reply(self) -> Asdu | None:
-        if self.channel.announcements:
-            return self.channel.announcements.popleft()
-        if self._replies:
-            return self._replies.popleft()
-        if self._followers and self._is_due(self._followers):
-            return self._followers.popleft()[1]()
-        return None
-
-    def _take_streamed(self) -> Asdu | None:
-        for lane in self._lanes:
-            while self._is_due(lane):
-                asdu = next(lane[0][1], None)
-                if asdu is not None:
-                    self._event_run = 0
-                    if asdu.cause == _LAST_CAUSE or asdu.type_id == _LAST_TYPE:
-                        lane.popleft()  # now, so that `waiting` tells the truth beside this ASDU
-                    if lane is self._lanes[0]:
-                        self._lanes.reverse()
-                    return asdu
-                lane.popleft()
-        return None
 
     def _trace(self, direction: str, asdu: bytes) -> None:
         if trace.isEnabledFor(logging.DEBUG):

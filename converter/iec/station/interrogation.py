@@ -23,6 +23,9 @@ class Interrogations:
         self._backend = backend
         self._running: dict[int, tuple[int, Iterator[Asdu]]] = {}  # qualifier and answers
 
+    def change(self, settings: OutstationSettings) -> None:
+        self._settings = settings
+
     def execute(self, command: Command) -> None:
         qualifier = command.element[0]
         if not _STATION <= qualifier <= _STATION + _GROUPS:
@@ -44,7 +47,7 @@ class Interrogations:
 
         def send() -> None:
             if self._running.get(address) is entry:
-                command.session.follow_stream(answers)
+                command.session.follow_stream(answers, has_totals=False)
 
         command.confirm()
         if self._settings.interrogation == "fresh":

@@ -14,9 +14,11 @@ import sqlite3
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from converter.iec.store.records import FORMAT_VERSION, SCHEMA, DamageError, is_intact, note_checksum
+from converter.iec.store import format1
+from converter.iec.store.records import FORMAT_VERSION, PAGE_SIZE, SCHEMA, DamageError
+from converter.iec.store.salvage import FAILURES, in_memory, salvage
 from converter.lines.clock import Alarm, Clock
 
 log = logging.getLogger(__name__)
@@ -38,8 +40,6 @@ _DISK_CODES = {
     sqlite3.SQLITE_BUSY,
     sqlite3.SQLITE_LOCKED,
 }
-# SQLite quotes damaged text in its messages, and Python then fails to decode them.
-_FAILURES = (sqlite3.Error, OSError, UnicodeDecodeError)
 
 Result = TypeVar("Result")
 
@@ -58,19 +58,23 @@ class Database:
         self._retry = Alarm(clock, self._return_to_disk)
         self._lock: int | None = None
         self._keep_file = False  # it holds something that we could not read, so it must not be overwritten
-        self._synchronous = "FULL"
-        self._connection = _memory()
+        self._connection = in_memory()
         try:
             self._open()
         except StoreError:
             self._release()
             raise
 
+    @property
+    def changes(self) -> int:
+        """Rises with each row written."""
+        return self._connection.total_changes
+
     def read(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
         """Run `work`, and once more if the file fails under it. So it may change only the database."""
         try:
             return work(self._connection)
-        except _FAILURES as error:
+        except FAILURES as error:
             # A closed store is our own fault, and no reason to set a good file aside.
             if self.in_memory or self._lock is None:
                 raise
@@ -79,19 +83,19 @@ class Database:
             self._recover(error)
             return result
 
-    def write(self, work: Callable[[sqlite3.Connection], Result], *, flush: bool) -> Result:
-        """Like `read`, in one transaction. It survives a killed process; with `flush` also a power cut."""
+    def write(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
+        """Like `read`, in one transaction. It survives a killed process, and after `flush` a power cut."""
 
         def transaction(connection: sqlite3.Connection) -> Result:
-            synchronous = "FULL" if flush else "NORMAL"
-            if synchronous != self._synchronous:
-                connection.execute(f"PRAGMA synchronous = {synchronous}")
-                self._synchronous = synchronous
             with connection:
                 connection.execute("BEGIN")
                 return work(connection)
 
         return self.read(transaction)
+
+    def flush(self) -> None:
+        """Wait until the disk has every commit. SQLite itself flushes only what keeps its file whole."""
+        self.read(self._flush_log)
 
     def close(self) -> None:
         if self.in_memory:
@@ -99,6 +103,15 @@ class Database:
         if self.in_memory:
             log.error("The event store could not be saved to %s; its waiting events are lost", self._path)
         self._release()
+
+    def _flush_log(self, connection: sqlite3.Connection) -> None:
+        if self.in_memory:
+            return
+        descriptor = os.open(f"{self._path}-wal", os.O_RDONLY)
+        try:
+            os.fdatasync(descriptor)
+        finally:
+            os.close(descriptor)
 
     def _release(self) -> None:
         self._retry.set(None)
@@ -114,7 +127,7 @@ class Database:
             self._replace_connection(self._connect())
             self.in_memory = False
             self._check_format()
-        except _FAILURES as error:
+        except FAILURES as error:
             if isinstance(error, OSError) and error.errno not in _DISK_ERRNOS:
                 raise StoreError(f"cannot use state_dir {self._directory}: {error.strerror}") from error
             self._evacuate(error)
@@ -143,17 +156,16 @@ class Database:
 
     def _check_format(self) -> None:
         connection = self._connection
-        (version,) = connection.execute("PRAGMA user_version").fetchone()
-        if version > FORMAT_VERSION:
-            raise StoreError(
-                f"{self._path} has format {version}, but this version of the gateway knows only format "
-                f"{FORMAT_VERSION}; run the newer version, or move the file away and lose its events"
-            )
-        if version == FORMAT_VERSION:
+        version = known_version(connection, self._path)
+        if version > 0:
             (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
             if verdict != "ok":
                 raise DamageError(" ".join(verdict.split()))
-            with closing(_memory()) as model:
+        if version == format1.VERSION:
+            self._migrate()
+            return
+        if version == FORMAT_VERSION:
+            with closing(in_memory()) as model:
                 if _tables(connection) != _tables(model):
                     raise DamageError("its tables are not those of an event store")
             _configure(connection)
@@ -163,11 +175,25 @@ class Database:
             self._keep_file = False
             _configure(connection)
             connection.executescript(SCHEMA)
+            self._flush_log(connection)
         self._keep_file = True
 
+    def _migrate(self) -> None:
+        """By way of memory, from where one transaction replaces the file's content."""
+        memory = in_memory()
+        if not salvage(self._connection, memory):
+            raise DamageError("it has rows that cannot be read")
+        copy = Path(f"{self._path}.format-{format1.VERSION}")
+        copy.unlink(missing_ok=True)
+        with closing(sqlite3.connect(copy)) as target:
+            self._connection.backup(target)
+        self._replace_connection(memory)
+        self.in_memory, self._keep_file = True, False
+        self._return_to_disk(f"now has format {FORMAT_VERSION}; {copy.name} is the copy for an older release")
+
     def _evacuate(self, error: Exception) -> None:
-        memory = _memory()
-        if not self.in_memory and _salvage(self._connection, memory):
+        memory = in_memory()
+        if not self.in_memory and salvage(self._connection, memory):
             self._keep_file = False
         if _is_damage(error):
             log.error("The event store %s is damaged (%s); keeping what can be read", self._path, error)
@@ -191,16 +217,18 @@ class Database:
             )
             self._retry.set(self._clock.time() + RETRY_PAUSE)
 
-    def _return_to_disk(self) -> None:
+    def _return_to_disk(self, news: str = "is on disk again") -> None:
         disk = None
         try:
             self._claim_directory()
             self._require_space()
             self._set_aside()
             disk = self._connect()
-            _configure(disk)
+            if disk.execute("PRAGMA page_size").fetchone() != (PAGE_SIZE,):
+                disk.execute("PRAGMA journal_mode = DELETE")  # a write-ahead log cannot change the page size
             self._connection.backup(disk, progress=_refuse_to_wait)
-        except (*_FAILURES, StoreError) as error:
+            _configure(disk)
+        except (*FAILURES, StoreError) as error:
             if disk is not None:
                 disk.close()
             self._keep_file |= _is_damage(error)
@@ -210,7 +238,7 @@ class Database:
         self._replace_connection(disk)
         self.in_memory = False
         self._keep_file = True
-        log.warning("The event store is on disk again, in %s", self._path)
+        log.warning("The event store %s %s", self._path, news)
 
     def _require_space(self) -> None:
         query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
@@ -237,13 +265,16 @@ class Database:
     def _replace_connection(self, connection: sqlite3.Connection) -> None:
         self._connection.close()
         self._connection = connection
-        self._synchronous = "FULL"
 
 
-def _memory() -> sqlite3.Connection:
-    connection = sqlite3.connect(":memory:", isolation_level=None)
-    connection.executescript(SCHEMA)
-    return connection
+def known_version(connection: sqlite3.Connection, path: Path) -> int:
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if version > FORMAT_VERSION:
+        raise StoreError(
+            f"{path} has format {version}, but this version of the gateway knows only format "
+            f"{FORMAT_VERSION}; run the newer version, or move the file away and lose its events"
+        )
+    return int(version)
 
 
 def _tables(connection: sqlite3.Connection) -> list[tuple[str]]:
@@ -252,8 +283,9 @@ def _tables(connection: sqlite3.Connection) -> list[tuple[str]]:
 
 def _configure(connection: sqlite3.Connection) -> None:
     connection.executescript(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA temp_store = MEMORY;"
-        f"PRAGMA journal_size_limit = {_LOG_BYTES}; PRAGMA cell_size_check = ON"
+        f"PRAGMA page_size = {PAGE_SIZE}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+        f"PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = {_LOG_BYTES}; PRAGMA cell_size_check = ON;"
+        "PRAGMA user_version"  # the first read opens the log
     )
 
 
@@ -267,27 +299,3 @@ def _is_damage(error: Exception) -> bool:
     if isinstance(error, OSError | StoreError):
         return False
     return getattr(error, "sqlite_errorcode", 0) & 0xFF not in _DISK_CODES
-
-
-def _salvage(source: sqlite3.Connection, target: sqlite3.Connection) -> bool:
-    """Copy the intact rows, and tell whether that was all of them."""
-    tables: list[tuple[str, str, Callable[[Any], bool]]] = [
-        ("events", "channel DESC, number DESC", lambda row: is_intact(row[1], row[4])),
-        ("notes", "key DESC", lambda row: row[2] == note_checksum(row[0], row[1])),
-    ]
-    complete = True
-    with target:
-        target.execute("BEGIN")
-        for table, backwards, is_good in tables:
-            # Reading stops at a damaged page, so approach that from both ends.
-            for order in ("", f"ORDER BY {backwards}"):
-                try:
-                    rows = source.execute(f"SELECT * FROM {table} {order}")
-                    marks = ", ".join("?" * len(rows.description))
-                    target.executemany(
-                        f"INSERT OR IGNORE INTO {table} VALUES ({marks})", filter(is_good, rows)
-                    )
-                    break
-                except (*_FAILURES, IndexError):
-                    complete = False
-    return complete

@@ -1,8 +1,7 @@
-"""One channel's events, oldest first.
+"""One channel's events. Each kind waits in a lane of its own, and their numbers give the order across lanes.
 
-Events are numbered in the order reported, and they are taken and acknowledged in that order. So two numbers
-tell the whole state: how far they have been acknowledged, and how far they have been taken. Only a short
-stretch beyond that is held in memory.
+A full queue drops its oldest measurements, and then its oldest alarms and totals. It never drops an archive
+entry, nor the newest event of a point: the centre would go on showing an older state.
 """
 
 import logging
@@ -10,30 +9,30 @@ import sqlite3
 from collections import deque
 from collections.abc import Callable
 from datetime import tzinfo
-from itertools import chain
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-from converter.iec.asdu import MAX_OBJECTS, Asdu, Cause, capacity
+from converter.iec.asdu import MAX_OBJECTS, Asdu, Cause, TypeId, capacity
 from converter.iec.settings import Widths
 from converter.iec.store.database import Database
-from converter.iec.store.records import HEAD_SIZE, DamageError, is_intact, read_head, read_objects
+from converter.iec.store.held import HeldEvents
+from converter.iec.store.lane import Candidate, Lane
+from converter.iec.store.losses import LossLog
+from converter.iec.store.records import ALARMS, LANES, MEASUREMENTS, TOTALS, Lanes, read_head, read_objects
+from converter.lines.clock import Clock
 
 log = logging.getLogger(__name__)
 
-READ_AHEAD = 512  # events
-
-_BULK = 32  # rows in one statement, which halves the cost of each
-_INSERT = "INSERT OR IGNORE INTO events VALUES (?1, ?, ?, ?, ?)"
-_INSERT_BULK = _INSERT + ", (?1, ?, ?, ?, ?)" * (_BULK - 1)
-
-Row = tuple[int, int, int, bytes]  # number, point, expendable, record
+MAX_EVICTIONS = 20_000  # in one commit; only a smaller `queue_size` asks for more
+_ARCHIVE_SHARE = 0.75  # of a queue; the rest stays free for alarms and totals
 
 
 class Journal(Protocol):
     """The store, as its queues need it."""
 
+    clock: Clock
     newest: int  # the number of the last event reported
     committed: int  # and of the last one stored
+    outdated: set[int]  # points that have stored events, and that the sheet no longer has
 
     def commit(self) -> None: ...
 
@@ -42,185 +41,211 @@ class Journal(Protocol):
     def reconcile(self) -> None: ...
 
 
-class Overflow(NamedTuple):
-    measurements: int
-    others: int
-    searched: int
-
-
 class EventQueue:
-    """`size` bounds the events that wait. Those sent but not yet acknowledged come on top."""
+    """`size` bounds the events that wait. On top come those not yet acknowledged, and those spared."""
 
     def __init__(self, name: str, size: int, zone: tzinfo, database: Database, journal: Journal) -> None:
         self.name = name
+        self.size = size
+        self.grace = 0  # events beyond `size`, until the sheet has proved to run
+        self.zone = zone
         self.waiting = 0  # stored and not taken
         self.lost = 0  # since the start: to overflow, a changed sheet or damage
+        self.overflowing = False  # it has dropped events for room, and not been empty since
+        self.lanes = [Lane((name, lane), database) for lane in LANES]
+        self.held = HeldEvents(name)
         self.on_events: Callable[[], None] = lambda: None
-        self._size = size
-        self._zone = zone
+        self.on_recovery: Callable[[], None] = lambda: None  # `overflowing` has ended
+        self.on_gap: Callable[[], None] = lambda: None  # even the newest event of a point may be gone
         self._database = database
         self._journal = journal
-        self._deleted = self._acknowledged = self._taken = 0
-        self._searched = 0  # no expendable event waits up to this number
-        self._sent: deque[tuple[int, int]] = deque()  # per unacknowledged ASDU: last number, events
-        self._ahead: deque[tuple[int, bytes]] = deque()
+        self._losses = LossLog(name, journal.clock)
+        self._sent: deque[tuple[Lane, int, int]] = deque()  # per unacknowledged ASDU: last number, events
+        self._sent_may_be_gone = False
 
     @property
     def depth(self) -> int:
         """Stored events that have not been acknowledged."""
-        return self.waiting + sum(count for _, count in self._sent)
+        return self.waiting + sum(count for _, _, count in self._sent)
 
     @property
     def newest(self) -> int:
         return self._journal.newest
 
+    @property
+    def archive_room(self) -> int:
+        """How many archive entries may be added now. They push out measurements, and nothing else."""
+        lanes = (lane for lane in self.lanes if lane.key[1] != MEASUREMENTS)
+        used = sum(lane.waiting + len(lane.pending) for lane in lanes) + self.held.archive_entries
+        return max(max(int(self.size * _ARCHIVE_SHARE), 1) - used, 0)
+
+    def resize(self, size: int) -> None:
+        """What waits now may stay until the store is pruned."""
+        self.grace = self.waiting if size < self.size else self.grace
+        self.size = size
+
     # For the session.
 
-    def passed(self, number: int) -> bool:
-        """Whether every event up to this number has been taken, or is gone."""
-        if number <= self._taken:
-            return True
+    def ready(self, lanes: Lanes = LANES) -> int:
+        """How many events of these lanes can be taken."""
+        if not self.waiting or self._journal.outdated:
+            return 0
+        return self.waiting if lanes is LANES else sum(self.lanes[lane].waiting for lane in lanes)
+
+    def passed(self, number: int, lanes: Lanes = LANES) -> bool:
+        """Whether every event of these lanes up to this number has been taken, or is gone."""
         if number > self._journal.committed:
             return False
-        self._read_ahead()
-        return not self._ahead or self._ahead[0][0] > number
+        return not self.waiting or all(lane.ahead[0][0] > number for lane in self._filled(lanes))
 
-    def take(self, widths: Widths, max_asdu: int) -> Asdu | None:
-        """As many of the oldest events as can share an ASDU without changing their order."""
-        self._read_ahead()
-        ahead = self._ahead
-        if not ahead:
+    def take(
+        self,
+        widths: Widths,
+        max_asdu: int,
+        lanes: Lanes = LANES,
+        until: int | None = None,
+        total_time_tags: bool = True,
+    ) -> Asdu | None:
+        """As many of these lanes' oldest events as can share an ASDU. One ends at the number `until`."""
+        filled = self._filled(lanes)
+        if not filled or self._journal.outdated:
             return None
-        head = ahead[0][1][:HEAD_SIZE]
-        type_id, common_address = read_head(head)
-        records = []
-        for _ in range(min(len(ahead), capacity(type_id, widths, max_asdu))):
-            if ahead[0][1][:HEAD_SIZE] != head:
-                break
-            self._taken, record = ahead.popleft()
-            records.append(record)
+        end = self._journal.newest
+        if len(filled) > 1:
+            filled.sort(key=lambda lane: lane.ahead[0][0])
+            end = filled[1].ahead[0][0]
+        lane = filled[0]
+        first, _, record = lane.ahead[0]
+        if until is not None and first <= until < end:
+            end = until
+        type_id, common_address = read_head(record)
+        zone: tzinfo | None = self.zone
+        if not total_time_tags and type_id == TypeId.TOTAL_TIMED:
+            type_id, zone = TypeId.TOTAL, None
+        records = lane.take(capacity(type_id, widths, max_asdu), end)
         self.waiting -= len(records)
-        self._sent.append((self._taken, len(records)))
-        body = read_objects(records, widths.ioa, self._zone)
+        self._sent.append((lane, lane.taken, len(records)))
+        if self.overflowing and not self.waiting:
+            self.overflowing = False
+            self.on_recovery()
+        body = read_objects(records, widths.ioa, zone)
         return Asdu(type_id, Cause.SPONTANEOUS, common_address, body, len(records))
 
     def acknowledge(self) -> None:
         """The oldest ASDU taken has arrived."""
-        self._acknowledged = max(self._acknowledged, self._sent.popleft()[0])
+        lane, number, _ = self._sent.popleft()
+        lane.acknowledged = max(lane.acknowledged, number)
+        self._losses.served = True
         self._journal.commit_lazily()
 
     def rewind(self) -> None:
         """What was taken but not acknowledged waits again."""
-        if self._sent:
-            self.waiting = self.depth
-            self._sent.clear()
-            self._ahead.clear()
-            self._taken = self._searched = self._acknowledged
+        if not self._sent:
+            return
+        for lane in self.lanes:
+            again = sum(count for source, _, count in self._sent if source is lane)
+            lane.restart(lane.acknowledged, lane.waiting + again)
+        self.waiting = self.depth
+        self._sent.clear()
+        if self._sent_may_be_gone:
+            self.recount(damaged=False)
 
     def clear(self) -> int:
         """Drop all events, and tell how many."""
         self._journal.commit()
         dropped = self.depth
-        self._acknowledged = self._taken = self.newest
-        self._sent = deque((number, 0) for number, _ in self._sent)
-        self._ahead.clear()
-        self.waiting = 0
+        for lane in self.lanes:
+            lane.acknowledged = self.newest
+            lane.restart(self.newest, 0)
+        self._sent = deque((lane, number, 0) for lane, number, _ in self._sent)
+        self.waiting, self.overflowing = 0, False
         self._journal.commit_lazily()
+        self.on_gap()
         return dropped
 
     # For the store.
 
-    def write(self, connection: sqlite3.Connection, rows: list[Row]) -> Overflow | None:
+    @property
+    def needs_flush(self) -> bool:
+        """Whether anything but a measurement is pending."""
+        alarms, totals, _, archives = self.lanes
+        return bool(alarms.pending or totals.pending or archives.pending or self.held.changed)
+
+    def write(self, connection: sqlite3.Connection) -> list[Candidate]:
         """Our part of a transaction. It may fail and be repeated, so only `written` changes our state."""
-        if self._acknowledged > self._deleted:
-            connection.execute(
-                "DELETE FROM events WHERE channel = ? AND number <= ?", (self.name, self._acknowledged)
-            )
-        self._insert(connection, rows)
-        excess = self.waiting + len(rows) - self._size
-        if excess <= 0:
-            return None
-        measurements, last = self._evict(
-            connection, max(self._taken, self._searched), excess, "AND expendable"
-        )
-        if measurements == excess:
-            return Overflow(measurements, 0, last)
-        others, _ = self._evict(connection, self._taken, excess - measurements, "")
-        return Overflow(measurements, others, self.newest)
+        excess = self.waiting - self.size - self.grace
+        evictions: list[Candidate] = []
+        for lane in self.lanes:
+            if lane.pending or lane.acknowledged > lane.deleted:
+                lane.write(connection)
+                excess += len(lane.pending)
+            if lane.spared:
+                excess -= len(lane.spared)
+                evictions += lane.superseded()
+        if self.held.changed:
+            self.held.write(connection)
+        if excess > 0:
+            evictions += self._oldest(connection, min(excess, MAX_EVICTIONS))
+        for event in evictions:
+            self.lanes[event.lane].evict(connection, event)
+        return evictions
 
-    def written(self, added: int, overflow: Overflow | None) -> None:
-        self._deleted = self._acknowledged
-        self.waiting += added
-        if overflow is not None:
-            measurements, others, self._searched = overflow
-            self.waiting -= measurements + others
-            self.lost += measurements + others
-            self._ahead.clear()
-            if others:
-                log.error(
-                    "The queue of %s is full even without measurements: dropped the oldest %d indications, "
-                    "events or totals (%d lost so far)",
-                    self.name,
-                    others,
-                    self.lost,
-                )
-            if measurements:
-                log.warning(
-                    "The queue of %s is full: dropped the oldest %d measurements (%d lost so far)",
-                    self.name,
-                    measurements,
-                    self.lost,
-                )
-        if added:
+    def written(self, evictions: list[Candidate]) -> None:
+        before = self.waiting
+        for lane in self.lanes:
+            if lane.pending or lane.acknowledged > lane.deleted:
+                self.waiting += len(lane.pending)
+                lane.written()
+        if self.held.changed:
+            self.held.written()
+        if self.waiting > before:
             self.on_events()
+        if evictions:
+            self._evicted(evictions)
 
-    def recount(self) -> None:
+    def recount(self, *, damaged: bool) -> None:
         """Learn from the database how many events wait."""
-        query = "SELECT count(*) FROM events WHERE channel = ? AND number > ?"
-        (found,) = self._database.read(lambda c: c.execute(query, (self.name, self._taken)).fetchone())
-        if found < self.waiting:
-            self.lost += self.waiting - found
+        before, self._sent_may_be_gone = self.waiting, bool(self._sent)
+        for lane in self.lanes:
+            lane.restart(lane.taken, self._database.read(lane.count))
+        self.waiting = sum(lane.waiting for lane in self.lanes)
+        if damaged and self.waiting < before:
+            self.lost += before - self.waiting
             log.error(
-                "%d stored events of %s could not be read and are lost", self.waiting - found, self.name
+                "%d stored events of %s could not be read and are lost", before - self.waiting, self.name
             )
-        self.waiting = found
-        self._ahead.clear()
+            self.on_gap()
 
-    def _insert(self, connection: sqlite3.Connection, rows: list[Row]) -> None:
-        bulk = len(rows) - len(rows) % _BULK
-        bulks = ((self.name, *chain(*rows[at : at + _BULK])) for at in range(0, bulk, _BULK))
-        connection.executemany(_INSERT_BULK, bulks)
-        connection.executemany(_INSERT, ((self.name, *row) for row in rows[bulk:]))
+    def _oldest(self, connection: sqlite3.Connection, count: int) -> list[Candidate]:
+        found = self.lanes[MEASUREMENTS].oldest(connection, count)
+        if rest := count - len(found):
+            others = (
+                event for lane in (ALARMS, TOTALS) for event in self.lanes[lane].oldest(connection, rest)
+            )
+            found += sorted(others)[:rest]
+        return found
 
-    def _evict(self, connection: sqlite3.Connection, after: int, limit: int, only: str) -> tuple[int, int]:
-        """Delete the oldest events beyond `after`. Gives their count and the last one's number."""
-        where = f"FROM events WHERE channel = ? AND number > ? {only}"
-        count, last = connection.execute(
-            f"SELECT count(*), max(number) FROM (SELECT number {where} ORDER BY number LIMIT ?)",
-            (self.name, after, limit),
-        ).fetchone()
-        if count:
-            connection.execute(f"DELETE {where} AND number <= ?", (self.name, after, last))
-        return count, last or after
+    def _evicted(self, evictions: list[Candidate]) -> None:
+        for event in evictions:
+            self.lanes[event.lane].evicted(event)
+        if len(evictions) >= MAX_EVICTIONS:
+            self._journal.commit_lazily()
+        if dropped := [event.lane for event in evictions if not event.is_newest]:
+            self.waiting -= len(dropped)
+            self.lost += len(dropped)
+            self.overflowing = True
+            measurements = dropped.count(MEASUREMENTS)
+            self._losses.dropped(measurements, len(dropped) - measurements, self.lost)
 
-    def _read_ahead(self) -> None:
-        while len(self._ahead) < min(self.waiting, MAX_OBJECTS):
-            rows = self._database.read(self._read)
-            self._ahead += rows
-            self._journal.reconcile()
-            if not rows:
-                self.recount()
-
-    def _read(self, connection: sqlite3.Connection) -> list[tuple[int, bytes]]:
-        after = self._ahead[-1][0] if self._ahead else self._taken
-        rows = connection.execute(
-            "SELECT number, record FROM events WHERE channel = ? AND number > ? ORDER BY number LIMIT ?",
-            (self.name, after, READ_AHEAD),
-        ).fetchall()
-        for number, record in rows:
-            if not is_intact(number, record) or number <= after:
-                raise DamageError("an event has a wrong checksum")
-            after = number
-        if not self._database.in_memory and len(rows) < min(READ_AHEAD, self.waiting - len(self._ahead)):
-            raise DamageError("events are missing")
-        return rows
+    def _filled(self, numbers: Lanes) -> list[Lane]:
+        """Those of these lanes in which events wait, each with enough of them in memory for an ASDU."""
+        lanes = [lane for number in numbers if (lane := self.lanes[number]).waiting]
+        for lane in lanes:
+            if len(lane.ahead) < lane.waiting and len(lane.ahead) < MAX_OBJECTS:
+                rows = self._database.read(lane.read)
+                lane.ahead += rows
+                self._journal.reconcile()
+                if not rows:
+                    self.recount(damaged=True)
+                return self._filled(numbers)  # damage may have changed every lane
+        return lanes

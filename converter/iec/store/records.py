@@ -1,4 +1,4 @@
-"""Format 1 of the store: its tables, and the octets of an event. Released, so it may never change.
+"""Format 2 of the store: its tables, and the octets of an event. Any change makes a new format.
 
 SQLite does not notice a flipped bit inside a row, so events and notes carry a CRC-32 of their own.
 """
@@ -11,24 +11,33 @@ from struct import Struct
 from zlib import crc32
 
 from converter.iec.elements import EVENT_TYPES
-from converter.iec.points import Point
+from converter.iec.points import Kind, Point
 from converter.iec.timetag import encode_time
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+PAGE_SIZE = 1024  # a commit writes whole pages, and most commits hold one event
 SCHEMA = f"""
+PRAGMA page_size = {PAGE_SIZE};
 BEGIN;
 CREATE TABLE events (
     channel TEXT NOT NULL,
+    lane INTEGER NOT NULL,
     number INTEGER NOT NULL,
     point INTEGER NOT NULL,
-    expendable INTEGER NOT NULL,
     record BLOB NOT NULL,
-    PRIMARY KEY (channel, number)
+    PRIMARY KEY (channel, lane, number)
 ) WITHOUT ROWID;
 CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) WITHOUT ROWID;
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+
+# All events of a point are in one lane, and each lane is sent in order.
+LANES = ALARMS, TOTALS, MEASUREMENTS, ARCHIVES = 0, 1, 2, 3
+HELD = len(LANES)  # added to the lane of an event that waits for its point's forced value to end
+
+Lanes = tuple[int, ...]
+Row = tuple[int, int, bytes]  # number, point, record
 
 # A record: type (1), common address (2), object address (3), time (8), time is valid (1), element, CRC (4).
 HEAD_SIZE = 3  # type and common address, which the events of one ASDU share
@@ -50,15 +59,29 @@ def address_of(point: Point) -> bytes:
     return type_id + point.common_address.to_bytes(2, "little") + point.ioa.to_bytes(3, "little")
 
 
-def fingerprint(point: Point) -> int:
-    """Stands for the point's address, type and meaning."""
-    digest = blake2b(address_of(point) + point.meaning.encode(errors="surrogatepass"), digest_size=8)
+def lane_of(point: Point) -> int:
+    if point.archive:
+        return ARCHIVES
+    if point.kind is Kind.TOTAL:
+        return TOTALS
+    return MEASUREMENTS if point.expendable else ALARMS
+
+
+def fingerprint(point: Point, prefix: str = "") -> int:
+    """Stands for the point's address, type and meaning. The prefix serves format 1."""
+    meaning = prefix + point.meaning + "\0archive" * point.archive
+    digest = blake2b(address_of(point) + meaning.encode(errors="surrogatepass"), digest_size=8)
     return int.from_bytes(digest.digest(), "little", signed=True)
 
 
 def pack(number: int, address: bytes, element: bytes, time: float, time_is_valid: bool) -> bytes:
     content = address + _TIME.pack(time, time_is_valid) + element
     return content + crc32(content, number & _CRC_MASK).to_bytes(_CRC_SIZE, "little")
+
+
+def renumber(record: bytes, number: int) -> bytes:
+    time, time_is_valid = _TIME.unpack_from(record, _TIME_AT)
+    return pack(number, record[:_TIME_AT], record[_ELEMENT_AT:-_CRC_SIZE], time, time_is_valid)
 
 
 def is_intact(number: object, record: object) -> bool:
@@ -72,15 +95,16 @@ def read_head(record: bytes) -> tuple[int, int]:
     return record[0], int.from_bytes(record[1:HEAD_SIZE], "little")
 
 
-def read_objects(records: Iterable[bytes], ioa_size: int, zone: tzinfo) -> bytes:
-    """The information objects. Their tags are made now, so they follow the present sheet's zone."""
+def read_objects(records: Iterable[bytes], ioa_size: int, zone: tzinfo | None) -> bytes:
+    """The information objects. Their tags are made now, in the present sheet's zone; None leaves them out."""
     parts: list[bytes] = []
-    tagged, tag = None, b""
+    tagged, tag, address_end = None, b"", HEAD_SIZE + ioa_size
     for record in records:
-        time, valid = _TIME.unpack_from(record, _TIME_AT)
-        if (moment := (round(time * 1000), valid)) != tagged:  # a burst shares its millisecond
-            tagged, tag = moment, encode_time(time, zone, valid=valid)
-        parts += record[HEAD_SIZE : HEAD_SIZE + ioa_size], record[_ELEMENT_AT:-_CRC_SIZE], tag
+        if zone is not None:
+            time, valid = _TIME.unpack_from(record, _TIME_AT)
+            if (moment := (round(time * 1000), valid)) != tagged:  # a burst shares its millisecond
+                tagged, tag = moment, encode_time(time, zone, valid=valid)
+        parts += record[HEAD_SIZE:address_end], record[_ELEMENT_AT:-_CRC_SIZE], tag
     return b"".join(parts)
 
 

@@ -1,21 +1,33 @@
 """The event store: all queues and notes, and when they are committed.
 
-All that is reported in one turn of the event loop shares one transaction, flushed to the disk before any of
-it can be sent. While a slow disk holds up one commit, the next one only grows, so stalls do not add up.
-Acknowledgements ride on the next commit, or get an unflushed one: losing them merely repeats events.
+All that is reported in one turn of the event loop shares one transaction, written before any of it can be
+sent. While a slow disk holds up one commit, the next one only grows, so stalls do not add up. A commit is
+flushed at once unless it holds only measurements and acknowledgements, which are flushed within FLUSH_DELAY.
 """
 
 import logging
 import sqlite3
 from collections import Counter
-from collections.abc import Collection, Iterable
-from datetime import tzinfo
+from collections.abc import Collection
+from datetime import UTC, tzinfo
 from pathlib import Path
 
 from converter.iec.points import Point
 from converter.iec.store.database import Database, StoreError
-from converter.iec.store.queue import EventQueue, Overflow, Row
-from converter.iec.store.records import DamageError, address_of, fingerprint, is_intact, note_checksum, pack
+from converter.iec.store.lane import Candidate
+from converter.iec.store.notes import Notes
+from converter.iec.store.preview import count_drops, sort_out
+from converter.iec.store.queue import EventQueue
+from converter.iec.store.records import (
+    DamageError,
+    Row,
+    address_of,
+    fingerprint,
+    is_intact,
+    lane_of,
+    pack,
+    renumber,
+)
 from converter.lines.clock import Clock, Timer
 
 __all__ = ["EventStore", "StoreError"]
@@ -23,24 +35,30 @@ __all__ = ["EventStore", "StoreError"]
 log = logging.getLogger(__name__)
 
 ACKNOWLEDGEMENT_DELAY = 0.1
+FLUSH_DELAY = 25.0  # with time for a slow disk, a power cut costs at most 30 s
+
+_Route = tuple[bytes, int, list[list[Row]]]  # a point's address, its fingerprint, and where its rows go
 
 
 class EventStore:
-    """Raises StoreError when the directory is unusable or taken, or the file has a newer format."""
+    """Raises StoreError when the directory is unusable or taken, or the file has a newer format.
+
+    Nothing that it finds on the disk is dropped before `prune`.
+    """
 
     def __init__(self, directory: Path, clock: Clock) -> None:
-        self._clock = clock
+        self.clock = clock
         self._database = Database(directory, clock)
-        self._notes = self._database.read(_read_notes)
+        self._notes = self._database.read(Notes)
         self.newest = self.committed = self._database.read(_read_newest)
+        self.outdated: set[int] = set()
         self._generation = self._database.generation
         self._queues: dict[str, EventQueue] = {}
-        self._outdated: Counter[str] = Counter()
-        self._sources: dict[Point, tuple[bytes, int]] = {}
-        self._rows: list[Row] = []
-        self._changed_notes: set[str] = set()
+        self._abandoned: set[str] = set()
+        self._routes: dict[Point, _Route] = {}
         self._prompt: Timer | None = None
         self._lazy: Timer | None = None
+        self._flush: Timer | None = None
         self._closed = False
 
     @property
@@ -50,127 +68,215 @@ class EventStore:
 
     def open_queue(self, name: str, size: int, zone: tzinfo) -> EventQueue:
         """The queue of this name with its stored backlog. It gets every event added from now on."""
+        if name in self._abandoned:
+            self._abandoned.remove(name)
+            self._queues[name].resize(size)
+            self._queues[name].zone = zone
+            return self._queues[name]
         if name in self._queues:
             raise ValueError(f"there already is a channel named {name!r}")
         self.commit()
         queue = self._queues[name] = EventQueue(name, size, zone, self._database, self)
-        queue.lost = self._outdated[name]
-        queue.recount()
+        self._routes.clear()
+        queue.recount(damaged=False)
+        held = self._database.read(queue.held.read)
+        for point, events in held.items():
+            self._release(queue, point, events[1:] or events)
+        queue.grace = queue.waiting + sum(map(len, held.values()))
         if queue.waiting:
             log.info("%d stored events wait for %s", queue.waiting, name)
-        if queue.waiting > size:
-            self.commit_lazily()
         return queue
 
-    def keep_points(self, points: Iterable[Point]) -> None:
-        """Drop stored events unless one of these has their address and meaning. Precedes `open_queue`."""
-        query = "SELECT DISTINCT point FROM events"
-        unknown = self._database.read(lambda connection: {row[0] for row in connection.execute(query)})
-        if unknown:
-            unknown.difference_update(map(fingerprint, points))
-        if not unknown:
-            return
+    def empty_queue(self, name: str) -> EventQueue:
+        """A queue that never gets an event."""
+        return EventQueue(name, 0, UTC, self._database, self)
 
-        def drop(connection: sqlite3.Connection) -> Counter[str]:
-            connection.create_function("outdated", 1, unknown.__contains__)
-            return _delete_events(connection, "outdated(point)", ())
+    def abandon_queue(self, name: str) -> None:
+        """It goes on filling, so that `open_queue` finds nothing missing, until `prune` drops it."""
+        self._abandoned.add(name)
 
-        self._outdated = self._database.write(drop, flush=False)
-        for name, count in self._outdated.items():
-            log.warning("Dropped %d stored events of %s: their points were changed or removed", count, name)
+    def keep_points(self, points: Collection[Point]) -> None:
+        """Stored events are outdated unless one of these has their address and meaning.
+
+        While there are outdated events, no queue gives anything.
+        """
+        self.commit()
+        self._routes.clear()
+        self.outdated, renewed = self._database.read(lambda connection: sort_out(connection, points))
+
+        def renew(connection: sqlite3.Connection) -> None:
+            connection.create_function("renewed", 1, renewed.get)
+            connection.execute("UPDATE events SET point = renewed(point) WHERE renewed(point) IS NOT NULL")
+
+        if renewed:
+            self._database.write(renew)
+        for queue in self._queues.values():
+            queue.on_events()
+
+    def would_drop(self, points: Collection[Point], names: Collection[str], size: int) -> Counter[str]:
+        """The events, by channel, that `prune` would drop after a change to this sheet."""
+        self.commit()
+        shrunk = {name for name, queue in self._queues.items() if size < queue.size}
+        sizes = {name: size if name in shrunk else None for name in names}
+        taken = {lane.key: lane.taken for queue in self._queues.values() for lane in queue.lanes}
+        return self._database.read(lambda connection: count_drops(connection, points, sizes, taken))
 
     def prune(self, note_keys: Collection[str]) -> None:
-        """Drop the events of queues that have not been opened, and the notes that are not named."""
+        """Drop outdated events, those of queues that are not open or too long, and all other notes."""
+        self.commit()
+        while self._abandoned:
+            del self._queues[self._abandoned.pop()]
+        self._routes.clear()
         names = tuple(self._queues)
-        where = f"channel NOT IN ({', '.join('?' * len(names))})"
-        dropped = self._database.write(
-            lambda connection: _delete_events(connection, where, names), flush=False
-        )
-        for name, count in dropped.items():
+        for name, count in self._delete(f"channel NOT IN ({', '.join('?' * len(names))})", names).items():
             log.warning("Dropped %d stored events of %s, which the sheet no longer has", count, name)
-        for key in self._notes.keys() - set(note_keys):
-            del self._notes[key]
-            self._changed_notes.add(key)
+        for name, count in self._delete("outdated(point)", ()).items() if self.outdated else ():
+            log.warning("Dropped %d stored events of %s: their points were changed or removed", count, name)
+            self._queues[name].lost += count
+            self._queues[name].recount(damaged=False)
+        self.outdated = set()
+        for queue in self._queues.values():
+            queue.grace = 0
+            queue.on_events()
+        self._notes.keep(note_keys)
         self.commit()
 
-    def add(self, point: Point, element: bytes, time: float, time_is_valid: bool) -> None:
-        """Append an event to every queue. `element` is its value and quality."""
-        source = self._sources.get(point)
-        if source is None:
-            source = self._sources[point] = address_of(point), fingerprint(point)
-        self.newest += 1
-        record = pack(self.newest, source[0], element, time, time_is_valid)
-        self._rows.append((self.newest, source[1], int(point.expendable), record))
-        self._commit_promptly()
+    def add(
+        self,
+        point: Point,
+        element: bytes,
+        time: float,
+        time_is_valid: bool,
+        channels: Collection[str] | None = None,
+    ) -> None:
+        """Append an event to every queue, or to those named. `element` is its value and quality."""
+        route = self._routes.get(point) if channels is None else self._route(point, channels)
+        if route is None:
+            route = self._routes[point] = self._route(point, self._queues)
+        address, source, targets = route
+        self.newest = number = self.newest + 1
+        row = number, source, pack(number, address, element, time, time_is_valid)
+        for rows in targets:
+            rows.append(row)
+        if self._prompt is None:
+            self._commit_promptly()
 
-    def remember(self, key: str, value: str) -> None:
-        if self._notes.get(key) != value:
-            self._notes[key] = value
-            self._changed_notes.add(key)
+    def hold(self, point: Point, channel: str) -> None:
+        """Keep the point's next events from this channel until `release`. Add its stand-in first of all."""
+        self._queues[channel].held.points.add(fingerprint(point))
+        self._routes.clear()
+
+    def release(self, point: Point, channel: str) -> bool:
+        """Queue the events that were held, and tell whether there were any."""
+        self.commit()
+        queue, source = self._queues.get(channel), fingerprint(point)
+        if queue is None:
+            return False
+        events = self._database.read(queue.held.read).get(source, [])[1:]
+        self._release(queue, source, events)
+        return bool(events)
+
+    def remember(self, key: str, value: str, *, flush: bool = True) -> None:
+        """Without `flush`, a power cut may cost the note as it may a measurement."""
+        if self._notes.set(key, value, flush):
             self._commit_promptly()
 
     def recall(self, key: str) -> str | None:
-        return self._notes.get(key)
+        return self._notes.values.get(key)
 
     def commit(self) -> None:
         """Store all that is pending now. With nothing pending, nothing is written."""
-        for timer in (self._prompt, self._lazy):
-            if timer is not None:
-                timer.cancel()
-        self._prompt = self._lazy = None
+        if self._prompt is not None:
+            self._prompt.cancel()
+            self._prompt = None
         if self._closed:
             return
-        overflows = self._database.write(self._write, flush=bool(self._rows or self._changed_notes))
-        added = len(self._rows)
-        self._rows = []
-        self._changed_notes.clear()
+        changes = self._database.changes
+        flush = self._notes.needs_flush
+        evictions = self._database.write(self._write)
+        for queue in self._queues.values():
+            flush |= queue.needs_flush
+        if flush:
+            self._flush_now()
+        elif self._flush is None and self._database.changes != changes:
+            self._flush = self.clock.call_later(FLUSH_DELAY, self._flush_now)
+        self._notes.written()
         self.committed = self.newest
-        for queue, overflow in zip(self._queues.values(), overflows, strict=True):
-            queue.written(added, overflow)
+        for queue, evicted in zip(self._queues.values(), evictions, strict=True):
+            queue.written(evicted)
         self.reconcile()
 
     def commit_lazily(self) -> None:
         if self._lazy is None:
-            self._lazy = self._clock.call_later(ACKNOWLEDGEMENT_DELAY, self.commit)
+            self._lazy = self.clock.call_later(ACKNOWLEDGEMENT_DELAY, self._commit_late)
 
     def reconcile(self) -> None:
         """After the database has failed, let the queues find out what is left."""
         while self._generation != self._database.generation:
             self._generation = self._database.generation
             for queue in self._queues.values():
-                queue.recount()
+                queue.recount(damaged=True)
 
     def close(self) -> None:
         """Commit and let go of the directory. Close the links first."""
         if not self._closed:
             self.commit()
             self._closed = True
+            for timer in (self._lazy, self._flush):
+                if timer is not None:
+                    timer.cancel()
             self._database.close()
+
+    def _route(self, point: Point, channels: Collection[str]) -> _Route:
+        source, lane = fingerprint(point), lane_of(point)
+        targets = [
+            queue.held.pending[lane] if source in queue.held.points else queue.lanes[lane].pending
+            for name, queue in self._queues.items()
+            if name in channels
+        ]
+        return address_of(point), source, targets
+
+    def _release(self, queue: EventQueue, point: int, events: list[tuple[int, bytes]]) -> None:
+        queue.held.release(point)
+        self._routes.clear()
+        for lane, record in events:
+            self.newest += 1
+            queue.lanes[lane].pending.append((self.newest, point, renumber(record, self.newest)))
+        self._commit_promptly()
 
     def _commit_promptly(self) -> None:
         if self._prompt is None:
-            self._prompt = self._clock.call_soon(self.commit)
+            self._prompt = self.clock.call_soon(self.commit)
             # So the links run right behind the commit, not a turn later. They can take only what is stored.
             for queue in self._queues.values():
                 queue.on_events()
 
-    def _write(self, connection: sqlite3.Connection) -> list[Overflow | None]:
-        for key in self._changed_notes:
-            value = self._notes.get(key)
-            if value is None:
-                connection.execute("DELETE FROM notes WHERE key = ?", (key,))
-            else:
-                connection.execute(
-                    "REPLACE INTO notes VALUES (?, ?, ?)", (key, value, note_checksum(key, value))
-                )
-        return [queue.write(connection, self._rows) for queue in self._queues.values()]
+    def _commit_late(self) -> None:
+        self._lazy = None
+        self.commit()
 
+    def _flush_now(self) -> None:
+        if self._flush is not None:
+            self._flush.cancel()
+            self._flush = None
+        self._database.flush()
 
-def _read_notes(connection: sqlite3.Connection) -> dict[str, str]:
-    rows = connection.execute("SELECT key, value, checksum FROM notes").fetchall()
-    if any(checksum != note_checksum(key, value) for key, value, checksum in rows):
-        raise DamageError("a note has a wrong checksum")
-    return {key: value for key, value, _ in rows}
+    def _write(self, connection: sqlite3.Connection) -> list[list[Candidate]]:
+        self._notes.write(connection)
+        return [queue.write(connection) for queue in self._queues.values()]
+
+    def _delete(self, where: str, arguments: tuple[str, ...]) -> Counter[str]:
+        """Gives the count per channel."""
+
+        def delete(connection: sqlite3.Connection) -> Counter[str]:
+            connection.create_function("outdated", 1, self.outdated.__contains__)
+            query = f"SELECT channel, count(*) FROM events WHERE {where} GROUP BY channel"
+            counts = Counter(dict(connection.execute(query, arguments).fetchall()))
+            if counts:
+                connection.execute(f"DELETE FROM events WHERE {where}", arguments)
+            return counts
+
+        return self._database.write(delete)
 
 
 def _read_newest(connection: sqlite3.Connection) -> int:
@@ -181,14 +287,3 @@ def _read_newest(connection: sqlite3.Connection) -> int:
     if not is_intact(number, record):
         raise DamageError("an event has a wrong checksum")
     return int(number)
-
-
-def _delete_events(connection: sqlite3.Connection, where: str, arguments: tuple[str, ...]) -> Counter[str]:
-    """Gives the count per channel."""
-    rows = connection.execute(
-        f"SELECT channel, count(*) FROM events WHERE {where} GROUP BY channel", arguments
-    )
-    counts = Counter(dict(rows.fetchall()))
-    if counts:
-        connection.execute(f"DELETE FROM events WHERE {where}", arguments)
-    return counts

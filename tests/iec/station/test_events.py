@@ -110,7 +110,7 @@ def test_one_alarm_outlasts_a_flood_into_a_full_queue(site, clock, caplog):
     assert asdus[0].type_id == 30
     assert values(asdus) == list(range(951, 1000))
     assert centre.channel.queue.lost == 951
-    assert "dropped the oldest 20 measurements (951 lost so far)" in caplog.text
+    assert caplog.text.count("The queue of main is full and drops its oldest measurements") == 1
 
 
 @pytest.mark.parametrize(
@@ -122,6 +122,8 @@ def test_a_changed_sheet_never_sends_an_event_under_another_meaning(site, centre
     flood(site, range(3))
     flood(site, [7], FLOW)
     centre = site.start(points=[changed, replace(FLOW, group=3)])
+    assert centre.collect() == []
+    site.outstation.prune(())
     assert values(centre.decoded()) == [7]
     assert centre.channel.queue.lost == 3
     assert "Dropped 3 stored events of main" in caplog.text

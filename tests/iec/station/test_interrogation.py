@@ -4,7 +4,7 @@ import pytest
 
 from converter.iec.points import Kind, Point, Quality
 from converter.iec.settings import Widths
-from converter.iec.station.channel import EVENT_RUN
+from converter.iec.station.outbox import EVENT_RUN
 from tests.support.outstation import ALARM, FLOW, LEVEL, PRESSURE, TEMPERATURE, floats
 
 ASK = "64 01 06 00 01 00 00 00 00 14"

@@ -1,97 +1,18 @@
 import random
-import resource
 import shutil
 import sqlite3
 import struct
 import tracemalloc
-from contextlib import closing, contextmanager
+from contextlib import closing
 from datetime import UTC
-from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from converter.iec.settings import Widths
 from converter.iec.store.database import FILE_NAME, MAX_DAMAGED_FILES, RETRY_PAUSE
-from converter.iec.store.store import EventStore, StoreError
-from tests.support.clock import VirtualClock
-from tests.support.outstation import POINTS, PRESSURE, VOLUME
-
-
-class Bench:
-    """A store with one queue, whose events are told apart by a number."""
-
-    def __init__(self, directory, size=100_000, name="main", zone=UTC):
-        self.clock = VirtualClock()
-        self.store = EventStore(directory, self.clock)
-        self.store.keep_points(POINTS)
-        self.queue = self.store.open_queue(name, size, zone)
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self.store.close()
-
-    def add(self, numbers, point=PRESSURE):
-        for number in numbers:
-            self.store.add(point, struct.pack("<iB", number, 0), 1767225600.0, True)
-        self.clock.advance()
-
-    def take(self):
-        asdu = self.queue.take(Widths(), 249)
-        return [struct.unpack_from("<i", element)[0] for _, element in asdu.objects(Widths())] if asdu else []
-
-    def drain(self):
-        numbers = []
-        while taken := self.take():
-            numbers += taken
-            self.queue.acknowledge()
-        return numbers
-
-
-@pytest.fixture
-def directory(tmp_path):
-    return tmp_path / "state" / "station"
-
-
-def files(directory):
-    return {path.name: path.read_bytes() for path in directory.iterdir()}
-
-
-def after_kill(directory):
-    """A store on the files as they are now."""
-    copy = directory.with_name("copy")
-    shutil.rmtree(copy, ignore_errors=True)
-    return Bench(shutil.copytree(directory, copy))
-
-
-@contextmanager
-def full_disk():
-    """Every write to a file fails, in the kernel."""
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-
-
-def test_a_store_of_format_1_is_read(directory):
-    directory.mkdir(parents=True)
-    with closing(sqlite3.connect(directory / FILE_NAME)) as connection:
-        connection.executescript(Path(__file__).with_name("format1.sql").read_text())
-    with Bench(directory, name="iec104/default", zone=ZoneInfo("Europe/Berlin")) as bench:
-        assert bench.store.recall("freeze 1/5") == "12345678901234567"
-        assert [bench.queue.take(Widths(), 249).encode(Widths()).hex(" ") for _ in range(3)] == [
-            "1e 01 03 00 01 00 01 00 00 01 00 00 00 01 81 01 1a",
-            "24 01 03 00 01 00 04 00 00 00 00 c0 3f 40 fa 00 80 01 81 01 1a",
-            "25 01 03 00 01 00 05 00 00 e8 03 00 00 21 00 00 01 01 81 01 1a",
-        ]
-        bench.add([7])
-        assert bench.take() == [7]
+from converter.iec.store.lane import READ_AHEAD
+from converter.iec.store.store import StoreError
+from tests.iec.store.bench import Bench, after_kill, files, full_disk
+from tests.support.outstation import PRESSURE
 
 
 def test_events_and_notes_of_one_turn_are_stored_together(directory):
@@ -104,17 +25,6 @@ def test_events_and_notes_of_one_turn_are_stored_together(directory):
         bench.clock.advance()
         with after_kill(directory) as late:
             assert (late.drain(), late.store.recall("last")) == ([1], "1")
-
-
-def test_events_are_flushed_to_the_disk_and_acknowledgements_are_not(directory):
-    with Bench(directory) as bench:
-        for _ in range(2):
-            bench.add([1])
-            connection = bench.store._database._connection
-            assert connection.execute("PRAGMA synchronous").fetchone() == (2,)
-            bench.drain()
-            bench.clock.advance(0.2)
-            assert connection.execute("PRAGMA synchronous").fetchone() == (1,)
 
 
 def test_an_acknowledgement_is_stored_within_200_ms(directory):
@@ -155,65 +65,6 @@ def test_prune_drops_other_channels_and_notes(directory, caplog):
         assert (bench.drain(), bench.store.recall("gone"), bench.store.recall("kept")) == ([], None, "2")
 
 
-def test_a_queue_without_measurements_drops_its_oldest_and_takes_no_measurement(directory, caplog):
-    with Bench(directory, size=3) as bench:
-        bench.add(range(5), VOLUME)
-        bench.add([99])
-        assert (bench.drain(), bench.queue.lost) == ([2, 3, 4], 3)
-    assert "dropped the oldest 2 indications, events or totals" in caplog.text
-
-
-def test_a_smaller_queue_size_trims_the_backlog(directory):
-    with Bench(directory) as bench:
-        bench.add(range(10))
-    with Bench(directory, size=4) as bench:
-        bench.clock.advance(1)
-        assert (bench.drain(), bench.queue.lost) == ([6, 7, 8, 9], 6)
-
-
-STEPS = st.one_of(
-    st.lists(st.booleans(), min_size=1, max_size=12),
-    st.sampled_from(["take", "take", "acknowledge", "rewind", "restart", "clear"]),
-)
-
-
-@given(st.lists(STEPS, max_size=25))
-def test_a_queue_behaves_like_a_plain_list(tmp_path_factory, steps):
-    directory, size = tmp_path_factory.mktemp("model"), 10
-    bench, waiting, sent, number = Bench(directory, size), [], [], 0  # odd numbers are measurements
-    for step in steps:
-        if isinstance(step, list):
-            for measurement in step:
-                number += 2
-                waiting.append(number + measurement)
-                bench.store.add(
-                    PRESSURE if measurement else VOLUME, struct.pack("<iB", waiting[-1], 0), 0, True
-                )
-            bench.clock.advance()
-        elif step == "take" and waiting:
-            sent.append(bench.take())
-            assert sent[-1] == waiting[: len(sent[-1])] != []
-            del waiting[: len(sent[-1])]
-        elif step == "acknowledge" and sent:
-            sent.pop(0)
-            bench.queue.acknowledge()
-        elif step == "clear":
-            bench.queue.clear()
-            waiting, sent = [], [[] for _ in sent]
-        elif step in ("rewind", "restart"):
-            waiting, sent = [number for asdu in sent for number in asdu] + waiting, []
-            bench.queue.rewind()
-            bench.store.commit()
-            if step == "restart":
-                bench.store.close()
-                bench = Bench(directory, size)
-        while len(waiting) > size:
-            waiting.remove(next((number for number in waiting if number % 2), waiting[0]))
-        assert bench.queue.depth == len(waiting) + sum(map(len, sent))
-    with bench:
-        assert [number for taken in iter(bench.take, []) for number in taken] == waiting
-
-
 def test_a_long_backlog_stays_on_disk(directory):
     with Bench(directory) as bench:
         bench.add(range(50_000))
@@ -243,10 +94,10 @@ def test_a_newer_format_is_refused_and_left_alone(directory):
     with Bench(directory) as bench:
         bench.add([1])
     with closing(sqlite3.connect(directory / FILE_NAME)) as connection:
-        connection.execute("PRAGMA user_version = 2")
+        connection.execute("PRAGMA user_version = 3")
     before = files(directory)
     for _ in range(2):
-        with pytest.raises(StoreError, match="has format 2"):
+        with pytest.raises(StoreError, match="has format 3"):
             Bench(directory)
     assert files(directory) == before
 
@@ -262,7 +113,7 @@ def foreign_database(path):
     [
         lambda path: path.write_bytes(b"no database at all" * 100),
         lambda path: path.write_bytes(path.read_bytes()[:10_000]),
-        lambda path: path.write_bytes(path.read_bytes().replace(b"expendable", b"expen\xffable")),
+        lambda path: path.write_bytes(path.read_bytes().replace(b"lane INTEGER", b"l\xffne INTEGER")),
         lambda path: path.write_bytes(path.read_bytes().replace(b"12345", b"12845")),
         foreign_database,
     ],
@@ -302,7 +153,9 @@ def test_rows_out_of_order_hide_no_event(directory):
     with Bench(directory) as bench:
         bench.add(range(600))
     content = (directory / FILE_NAME).read_bytes()
-    (directory / FILE_NAME).write_bytes(content.replace(b"main\x02\x01", b"ma9n\x02\x01"))  # number 513
+    (directory / FILE_NAME).write_bytes(
+        content.replace(b"main\x02\x02\x01", b"ma9n\x02\x02\x01")
+    )  # number 513
     with Bench(directory) as bench:
         assert bench.drain() == [number for number in range(600) if number != 512]
     assert f"{FILE_NAME}.damaged-1" in files(directory)
@@ -385,9 +238,9 @@ def test_the_store_stays_in_memory_while_little_space_is_free(directory, monkeyp
 
 def test_using_a_closed_store_leaves_its_file_alone(directory):
     with Bench(directory) as bench:
-        bench.add([1])
+        bench.add(range(2 * READ_AHEAD))
     with pytest.raises(sqlite3.ProgrammingError):
-        bench.take()
+        bench.drain()
     assert set(files(directory)) == {FILE_NAME}
 
 

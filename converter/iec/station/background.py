@@ -1,0 +1,61 @@
+"""The background scan (cause 2): tells a control centre the states that no event has told it.
+
+Such a state is no event, so none is invented. Totals and archive entries are left out, since a centre would
+count them a second time.
+"""
+
+from converter.iec.asdu import Asdu, Cause, capacity
+from converter.iec.points import Kind
+from converter.iec.settings import Widths
+from converter.iec.station.image import Image, Slot, join_slots
+from converter.iec.store.queue import EventQueue
+
+START_DELAY = 10.0  # after a start, so that the devices which do answer have been read
+
+
+class BackgroundScan:
+    """That of one channel. A state never overtakes an event of its point."""
+
+    def __init__(self, image: Image, queue: EventQueue) -> None:
+        self.enabled = False
+        self._image = image
+        self._queue = queue
+        self._owed: dict[Slot, int] = {}  # each behind the event with this number, which only rises
+
+    def review(self) -> None:
+        """The centre may have missed something: owe it every state that is not that of an event."""
+        if self.enabled:
+            untold = (slot for slot in self._image.slots if slot.untold)
+            # Grouped by table, they fill their ASDUs.
+            for slot in sorted(untold, key=lambda slot: (slot.point.common_address, slot.table.type_id)):
+                self.owe(slot)
+
+    def owe(self, slot: Slot) -> None:
+        if self.enabled and slot.point.kind is not Kind.TOTAL and not slot.point.archive:
+            self._owed.setdefault(slot, self._queue.newest)
+            self._queue.on_events()
+
+    def next_due(self) -> Slot | None:
+        while self._owed:
+            slot, number = next(iter(self._owed.items()))
+            if not self._queue.passed(number):
+                return None
+            is_needed = slot.untold and not slot.forced
+            if is_needed and self._queue.passed(slot.last_event):
+                return slot
+            del self._owed[slot]
+            if is_needed:
+                self._owed[slot] = self._queue.newest
+        return None
+
+    def take(self, widths: Widths, max_asdu: int) -> Asdu | None:
+        first = self.next_due()
+        if first is None:
+            return None
+        table, slots = first.table, list[Slot]()
+        room = capacity(table.type_id, widths, max_asdu)
+        while len(slots) < room and (slot := self.next_due()) and slot.table is table:
+            slots.append(slot)
+            del self._owed[slot]
+        body = join_slots(slots, widths)
+        return Asdu(table.type_id, Cause.BACKGROUND, first.point.common_address, body, len(slots))
