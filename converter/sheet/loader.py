@@ -107,7 +107,7 @@ def _check(root: Node, collector: ProblemCollector, references: References) -> S
     check_addresses(top)
     for device in top.each("devices"):
         check_points(device)
-        check_archives(device)
+        check_archives(device, top)
         check_elements(device)
     if collector.has_errors:
         return None

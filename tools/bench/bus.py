@@ -16,18 +16,18 @@ CHARACTER, PAUSE = 10 / 9600, 0.0208 / 4  # at 9600 baud; the pause is TA/4
 _CALL, _POLL = GATEWAY.encode(), GATEWAY.lower().encode()
 
 
-class _Block(NamedTuple):
+class Block(NamedTuple):
     data: bytes
     values: list[Value]  # those of the whole answer, on its last block
 
 
-def answer_blocks(reference: str, device: str, elements: list[str]) -> list[bytes]:
+def answer_blocks(reference: str, device: str, elements: list[str], form: str = "M") -> list[bytes]:
     """An answer in as few blocks as will hold it."""
     data = "^".join(elements) + "~"
     count = 0
     while True:
         count += 1
-        heads = [f"|255|{reference}|{count}|1|{device}|R|N|M|{len(elements)}|"]
+        heads = [f"|255|{reference}|{count}|1|{device}|R|N|{form}|{len(elements)}|"]
         heads += [f"|15|{reference}|{count}|{number}|{device}|" for number in range(2, count + 1)]
         if sum(BLOCK - len(head) for head in heads) >= len(data):
             break
@@ -46,10 +46,11 @@ class Bus:
         self.pause = 0.0  # before each call
         self.given: list[Value] = []  # in the answers that the gateway has taken
         self.latest: dict[int, float] = {}
+        self.request_form = "M"  # DEB of the last request
         self._layout = layout
         self._moving = moving
         self._readings: Counter[int] = Counter()
-        self._blocks: dict[str, deque[_Block]] = {device: deque() for device in layout.devices}
+        self._blocks: dict[str, deque[Block]] = {device: deque() for device in layout.devices}
 
     def keep_pace(self) -> None:
         """From now on this is a line of 9600 baud."""
@@ -118,7 +119,8 @@ class Bus:
             raise WrongDataError(f"the request {text} to {device} breaks the bus's rules")
         cable.send(GOOD)
         cable.expect(EOT)
-        fields = text.removesuffix("~").split("|")
+        fields = text.removesuffix("~").split("|", 10)
+        self.request_form = fields[8]
         self._answer(device, fields[2], fields[-1].split("^"))
 
     def _answer(self, device: str, reference: str, addresses: list[str]) -> None:
@@ -133,4 +135,4 @@ class Bus:
             elements.append(f"{address}|{value}")
             values.append((ioa, value))
         *first, last = answer_blocks(reference, device, elements)
-        self._blocks[device] += [*(_Block(data, []) for data in first), _Block(last, values)]
+        self._blocks[device] += [*(Block(data, []) for data in first), Block(last, values)]

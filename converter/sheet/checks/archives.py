@@ -14,11 +14,16 @@ _WHY_NOT = {
 }
 
 
-def check_archives(device: Fields) -> None:
+def check_archives(device: Fields, top: Fields) -> None:
+    is_untimed = top["outstation"] and top["outstation"].values.get("total_time_tags") is False
     for name in ("measurements", "totals", "events"):
         for point in device.each(name):
             if point["archive"]:
                 _check_archive(point, name)
+                if is_untimed and name == "totals":
+                    point.error(
+                        "archive", "archive entries need their times; remove 'total_time_tags: false'"
+                    )
             elif point["archive"] is False and "catch_up" in point.values:
                 point.error("catch_up", "'catch_up' is only for archives; add 'archive: true', or remove it")
 
