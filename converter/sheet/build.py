@@ -1,6 +1,7 @@
 """From fields that passed all checks to settings. What is absent takes the default of its dataclass."""
 
 from ipaddress import ip_network
+from pathlib import Path
 from typing import Any
 
 from converter.dsfg.characters import MASTER
@@ -14,10 +15,11 @@ from converter.iec.settings import (
     TlsSettings,
     Widths,
 )
-from converter.lines.settings import TCP_PREFIX, Framing, LineSettings
+from converter.lines.settings import NETWORK_PREFIXES, Framing, LineSettings
 from converter.meters.settings import with_field
 from converter.sheet import settings
 from converter.sheet.fields import Fields
+from converter.sheet.keys.ipt import ipt_settings
 from converter.sheet.references import References
 from converter.sheet.settings import (
     Bus,
@@ -32,9 +34,10 @@ from converter.sheet.settings import (
     Tunnel,
     Web,
 )
+from converter.sheet.state_directory import default_state_dir
 
 _LOOPBACK = (ip_network("127.0.0.0/8"), ip_network("::1"))
-_LINE_KEYS = ("port", "baud", "parity", "rs485", "echo")
+_LINE_KEYS = ("port", "baud", "parity", "rs485", "echo", "ipt")
 _WIDTH_KEYS = ("cot_size", "common_address_size", "ioa_size")
 _ENTRIES = {
     "indications": settings.Indication,
@@ -45,11 +48,11 @@ _ENTRIES = {
 }
 
 
-def build(top: Fields, references: References) -> Sheet:
+def build(top: Fields, references: References, path: Path) -> Sheet:
     return Sheet(
         name=top["name"] or "",
         timezone=top["timezone"],
-        state_dir=references.path(top["state_dir"]),
+        state_dir=default_state_dir(path) if top.lacks("state_dir") else references.path(top["state_dir"]),
         buses={name: _bus(name, bus, top, references) for name, bus in top["buses"].items()},
         devices=tuple(_device(device, top) for device in top["devices"]),
         iec104=top["iec104"] and _iec104(top["iec104"], references),
@@ -86,13 +89,14 @@ def _values(fields: Fields | None, *without: str) -> dict[str, Any]:
 
 
 def _line(fields: Fields, framing: Framing, references: References) -> LineSettings:
-    port = fields["port"] if fields["port"].startswith(TCP_PREFIX) else str(references.path(fields["port"]))
-    return LineSettings(port, fields["baud"], framing, fields["rs485"], fields["echo"])
+    port = fields["port"]
+    port = port if port.startswith(NETWORK_PREFIXES) else str(references.path(port))
+    return LineSettings(port, fields["baud"], framing, fields["rs485"], fields["echo"], ipt_settings(fields))
 
 
 def _bus(name: str, bus: Fields, top: Fields, references: References) -> Bus:
     values = _values(bus, *_LINE_KEYS, "timers")
-    parity = bus["parity"] or ("port" if bus["port"].startswith(TCP_PREFIX) else "software")
+    parity = bus["parity"] or ("port" if bus["port"].startswith(NETWORK_PREFIXES) else "software")
     if bus["role"] == "master":
         values.setdefault("address", MASTER)
     plate = _values(bus["nameplate"])
@@ -113,8 +117,9 @@ def _dial_in(dial_in: Fields) -> DialIn:
     logins = tuple(Login(**login.values) for login in dial_in.each("logins")) or (
         Login(password=dial_in["password"], allow_writes=dial_in["allow_writes"]),
     )
-    values = {"allow": _LOOPBACK, "id": dial_in["id"], "password": logins[0].password} | dial_in.values
-    return DialIn(**values | {"logins": logins})
+    values = {"allow": _LOOPBACK, "id": dial_in["id"]} | _values(dial_in, "password", "allow_writes")
+    values.update(logins=logins, ipt=ipt_settings(dial_in))
+    return DialIn(**values)
 
 
 def _device(device: Fields, top: Fields) -> Device:

@@ -79,7 +79,7 @@ def _check_text(text: str, path: Path | str, at_station: bool) -> Checked:
         root, collector = parse(text, Path(path))
         try:
             if root is not None:
-                sheet = _check(root, collector, References(Path(path).absolute().parent, at_station))
+                sheet = _check(root, collector, Path(path).absolute(), at_station)
         except UnreadableError as error:
             collector.give_up(error)
         del root  # or the garbage collector's first run would walk the whole tree
@@ -98,7 +98,8 @@ def _garbage_collection_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _check(root: Node, collector: ProblemCollector, references: References) -> Sheet | None:
+def _check(root: Node, collector: ProblemCollector, path: Path, at_station: bool) -> Sheet | None:
+    references = References(path.parent, at_station)
     top = Reader(collector, references).read(root)
     check_centres(top, references)
     check_links(top, references)
@@ -111,7 +112,7 @@ def _check(root: Node, collector: ProblemCollector, references: References) -> S
         check_elements(device)
     if collector.has_errors:
         return None
-    sheet = build(top, references)
+    sheet = build(top, references, path)
     for name, load in bus_loads(sheet).items():
         if load > MAX_LOAD:
             top["buses"][name].warn(

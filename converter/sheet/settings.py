@@ -12,7 +12,7 @@ from converter.dsfg.values import DataType
 from converter.iec.points import Kind
 from converter.iec.settings import Iec101Settings, Iec104Settings, OutstationSettings
 from converter.lines.access import Network
-from converter.lines.settings import Endpoint, Framing, LineSettings
+from converter.lines.settings import Endpoint, Framing, IptSettings, LineSettings
 from converter.meters.settings import DialogueName
 
 Protocol = Literal["dsfg-a", "dsfg-b", "iec62056-21"]
@@ -183,12 +183,11 @@ class Login:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class DialIn:
-    listen: Endpoint
+    listen: Endpoint | None = None
+    ipt: IptSettings | None = None
     allow: tuple[Network, ...]  # never empty: loopback where the sheet has none
     id: str
-    logins: tuple[Login, ...] = ()
-    password: Secret
-    allow_writes: bool = False
+    logins: tuple[Login, ...]
     idle_timeout: float = 120.0
 
 

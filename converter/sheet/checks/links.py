@@ -1,11 +1,12 @@
 """Checks of buses, ports and listeners."""
 
 import os
-from ipaddress import ip_address
 from itertools import combinations
 
 from converter.dsfg.characters import MASTER
-from converter.lines.settings import TCP_PREFIX, Endpoint
+from converter.lines.access import is_loopback
+from converter.lines.settings import NETWORK_PREFIXES
+from converter.sheet.checks.ipt import check_ipt
 from converter.sheet.fields import Fields
 from converter.sheet.references import References
 
@@ -14,12 +15,13 @@ def check_links(top: Fields, references: References) -> None:
     buses = top.each("buses")
     for bus in buses:
         _check_bus(bus)
+    check_ipt(buses)
     _check_ports([line for line in (*buses, top["iec101"]) if line and line["port"]], references)
     guarded = [one for one in (top["iec104"], *(bus["dial_in"] for bus in buses)) if one and one["listen"]]
     for listener in guarded:
         _check_guard(listener)
     web = [top["web"]] if top["web"] and top["web"]["listen"] else []
-    if web and not _is_loopback(web[0]["listen"]):
+    if web and not is_loopback(web[0]["listen"].host):
         web[0].warn(
             "listen", "the status page has no login; listen on 127.0.0.1 unless the network is trusted"
         )
@@ -73,12 +75,12 @@ def _check_logins(dial_in: Fields) -> None:
 def _check_ports(lines: list[Fields], references: References) -> None:
     users: dict[str, Fields] = {}
     for line in lines:
-        is_tcp = line["port"].startswith(TCP_PREFIX)
-        if is_tcp and line["rs485"]:
+        is_remote = line["port"].startswith(NETWORK_PREFIXES)
+        if is_remote and line["rs485"]:
             line.error(
                 "rs485", "rs485 is a mode of a local serial device; remove it, and set it in the port server"
             )
-        port = line["port"].lower() if is_tcp else os.path.realpath(references.path(line["port"]))
+        port = line["port"].lower() if is_remote else os.path.realpath(references.path(line["port"]))
         if (first := users.setdefault(port, line)) is not line:
             where = f"{_name(first)} (line {first.place('port')[0]})"
             line.error("port", f"{_name(line)} has the same port as {where}; give each its own")
@@ -88,15 +90,8 @@ def _name(line: Fields) -> str:
     return f"bus {line.path[1]!r}" if len(line.path) > 1 else str(line.path[0])
 
 
-def _is_loopback(listen: Endpoint) -> bool:
-    try:
-        return ip_address(listen.host).is_loopback
-    except ValueError:
-        return listen.host.lower() == "localhost"
-
-
 def _check_guard(listener: Fields) -> None:
-    if listener.lacks("allow", "groups") and not _is_loopback(listener["listen"]):
+    if listener.lacks("allow", "groups") and not is_loopback(listener["listen"].host):
         listener.error(
             "listen", "this listener is open to the network; add 'allow' with the addresses that may connect"
         )

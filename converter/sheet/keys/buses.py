@@ -10,13 +10,13 @@ from converter.sheet.keys.common import (
     ALLOW_WRITES,
     BAUD,
     ECHO,
-    LINE_PORT,
     LISTEN,
     RS485,
     SECRET_FORMS,
     TIMEOUT,
 )
 from converter.sheet.keys.definitions import CLASS_A, DSFG, METER, PROTOCOLS, Key, ListOf, Section
+from converter.sheet.keys.ipt import BUS_IPT, BUS_PORT, DIAL_IN_IPT
 from converter.sheet.keys.meters import METER_BUS_KEYS
 from converter.sheet.keys.scalars import (
     NAME,
@@ -67,7 +67,8 @@ LOGIN = Section(
 
 DIAL_IN = Section(
     "dial_in",
-    LISTEN,
+    replace(LISTEN, required=False),
+    DIAL_IN_IPT,
     ALLOW,
     Key("id", device_text(IDENTITY_SIZE), "The identification that a calling centre gets.", "DSFG-GATEWAY"),
     _CALLER_PASSWORD,
@@ -79,7 +80,8 @@ DIAL_IN = Section(
 BUS = Section(
     "a bus",
     Key("protocol", choice(*PROTOCOLS), "A station bus, a remote station's DFÜ, or meters.", "dsfg-a"),
-    LINE_PORT,
+    BUS_PORT,
+    BUS_IPT,
     replace(
         BAUD,
         description="The line's speed. Meters start at 300 unless it is given.",

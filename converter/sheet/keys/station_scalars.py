@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from converter.dsfg.characters import MASTER, STATIONS
 from converter.dsfg.telegram import is_element_address
 from converter.lines.access import Network
-from converter.lines.settings import TCP_PREFIX, Endpoint, parse_endpoint
+from converter.lines.settings import IPT_PREFIX, TCP_PREFIX, Endpoint, parse_endpoint
 from converter.sheet.keys.definitions import FormError, Scalar
 from converter.sheet.keys.scalars import ANY_TEXT, one_line, patterned, seconds, whole_number
 from converter.sheet.problems.problem import closest, either
@@ -116,6 +116,8 @@ def _endpoint(text: str) -> Endpoint:
 def _port(text: str) -> str:
     if text.lower().startswith(TCP_PREFIX):
         return f"{TCP_PREFIX}{_endpoint(text[len(TCP_PREFIX) :])}"
+    if text.lower().startswith(IPT_PREFIX):
+        raise FormError("is IP telemetry, which needs an account; it goes only with a bus of a sheet")
     if "://" in text or text.lower().startswith("tcp:") or re.fullmatch(r"[^/]*:[0-9]+|[0-9.]+", text):
         raise FormError("is not a port; write a serial device like /dev/ttyUSB0, or tcp://host:port")
     if re.fullmatch(r"(?i)COM[0-9]+:?", text):
