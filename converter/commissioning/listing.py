@@ -5,7 +5,8 @@ from dataclasses import dataclass, fields
 from decimal import Decimal
 from enum import Enum
 
-from converter.iec.elements import EVENT_TYPES, SETPOINT_KINDS, UNTIMED_TYPES
+from converter.iec.commands import command_types
+from converter.iec.elements import EVENT_TYPES, UNTIMED_TYPES
 from converter.iec.points import Kind
 from converter.iec.settings import OutstationSettings
 from converter.sheet.keys.archives import ARCHIVE_KEYS
@@ -100,8 +101,7 @@ def _device_points(device: Device, outstation: OutstationSettings, with_details:
 def _type_ids(entry: PointEntry, outstation: OutstationSettings) -> tuple[int, ...]:
     match entry:
         case SetpointEntry():
-            untagged, tagged = sorted(int(one) for one, kind in SETPOINT_KINDS.items() if kind is entry.type)
-            return {"untagged": (untagged,), "tagged": (tagged,)}.get(outstation.commands, (untagged, tagged))
+            return tuple(map(int, command_types(entry.type, outstation)))
         case Measurement() | Indication():
             return _event_type(entry.type)
         case Total():
