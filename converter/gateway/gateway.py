@@ -14,8 +14,10 @@ from converter.gateway.logs import audit_files
 from converter.iec.link101.driver import Driver
 from converter.iec.link104.server import ListenError, Server
 from converter.iec.pcap import Capture, CaptureError
+from converter.iec.station.host_clock import is_synchronised
 from converter.iec.station.outstation import Outstation
 from converter.iec.store.store import EventStore, StoreError
+from converter.mapping.archives.station import Archives
 from converter.mapping.station import StationMapping
 from converter.sheet.settings import Sheet
 from converter.sources.opening import open_bus
@@ -41,11 +43,12 @@ class Gateway:
             for name, bus in sheet.buses.items()
         }
         self.mapping = StationMapping(sheet, self.buses, loop)
+        self.archives = Archives(sheet, self.buses, loop)
         self.diagnostics = Diagnostics(sheet, self.buses, loop)
         self.outstation = Outstation(
             sheet.outstation,
             sheet.timezone,
-            self.mapping.points + self.diagnostics.points,
+            self.mapping.points + self.archives.points + self.diagnostics.points,
             self.mapping.setpoints,
             self.mapping,
             store,
@@ -95,6 +98,9 @@ class Gateway:
 
     async def _start(self, cleanup: contextlib.AsyncExitStack) -> None:
         """Listeners come first: a gateway that cannot serve must not appear on a bus."""
+        self.outstation.time.watch_host(is_synchronised)
+        self.archives.start(self.outstation)
+        cleanup.callback(self.archives.close)
         self.mapping.start(self.outstation)
         self.diagnostics.start(self.outstation)
         cleanup.callback(self.diagnostics.close)
@@ -104,6 +110,7 @@ class Gateway:
         for bus in self.buses.values():
             await bus.start_listening()
             cleanup.push_async_callback(bus.stop_listening)
+        self.outstation.prune(self.mapping.note_keys | self.archives.note_keys)
         if self.iec101 is not None:
             self.iec101.start()
             cleanup.push_async_callback(self.iec101.close)
