@@ -4,9 +4,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from converter.iec.points import Kind, Quality
+from converter.iec.points import CounterQuality, Kind, Point, Quality
 from converter.iec.settings import Widths
-from tests.support.outstation import ALARM, FLOW, LEVEL, PRESSURE, TEMPERATURE
+from tests.support.outstation import ALARM, FLOW, LEVEL, PRESSURE, TEMPERATURE, VOLUME
 
 NEW_YEAR = 1767225600.0
 TAG = "00 00 00 00 81 01 1a"
@@ -127,3 +127,38 @@ def test_a_changed_sheet_never_sends_an_event_under_another_meaning(site, centre
     assert values(centre.decoded()) == [7]
     assert centre.channel.queue.lost == 3
     assert "Dropped 3 stored events of main" in caplog.text
+
+
+def test_double_points_and_bit_strings_are_events_and_are_interrogated(site):
+    valve, status = Point(1, 1, Kind.DOUBLE), Point(1, 2, Kind.BITSTRING)
+    centre = site.start(points=[valve, status])
+    site.outstation.report(valve, 2, Quality.OVERFLOW | Quality.BLOCKED, NEW_YEAR)
+    site.outstation.report(status, 0x80000102, Quality.NOT_TOPICAL, NEW_YEAR)
+    assert centre.collect() == [
+        f"1f 01 03 00 01 00 01 00 00 12 {TAG}",
+        f"21 01 03 00 01 00 02 00 00 02 01 00 80 40 {TAG}",
+    ]
+    assert centre.ask("64 01 06 00 01 00 00 00 00 14")[1:-1] == [
+        "03 01 14 00 01 00 01 00 00 12",
+        "07 01 14 00 01 00 02 00 00 02 01 00 80 40",
+    ]
+
+
+def test_totals_go_without_a_tag_if_the_sheet_says_so_even_stored_ones(site, centre):
+    centre.disconnect()
+    site.outstation.report_total(VOLUME, 1000, 1, CounterQuality.CARRY)
+    centre = site.start(points=[VOLUME], total_time_tags=False)
+    assert centre.collect() == ["0f 01 03 00 01 00 05 00 00 e8 03 00 00 21"]
+    site.outstation.update_total(VOLUME, 1001, 2, CounterQuality.GOOD)
+    assert centre.ask("65 01 06 00 01 00 00 00 00 05")[1] == "0f 01 25 00 01 00 05 00 00 e9 03 00 00 02"
+
+
+def test_an_archive_entry_goes_to_the_named_channels_and_leaves_the_image_alone(site):
+    hourly = replace(PRESSURE, archive=True)
+    centre = site.start(points=[hourly], queue_size=8)
+    other = site.join("other")
+    site.outstation.update(hourly, 9, Quality.GOOD)
+    site.outstation.report_entry(hourly, 1.5, Quality.GOOD, NEW_YEAR, ["other"])
+    assert [site.outstation.archive_room(name) for name in ("main", "other", "gone")] == [6, 5, 0]
+    assert (centre.collect(), other.collect()) == ([], [f"24 01 03 00 01 00 04 00 00 00 00 c0 3f 00 {TAG}"])
+    assert other.ask("66 01 05 00 01 00 04 00 00") == ["0d 01 05 00 01 00 04 00 00 00 00 10 41 00"]

@@ -46,11 +46,11 @@ def files(directory):
     return {path.name: path.read_bytes() for path in directory.iterdir()}
 
 
-def after_kill(directory):
+def after_kill(directory, **options):
     """A store on the files as they are now."""
     copy = directory.with_name("copy")
     shutil.rmtree(copy, ignore_errors=True)
-    return Bench(shutil.copytree(directory, copy))
+    return Bench(shutil.copytree(directory, copy), **options)
 
 
 @contextmanager
