@@ -1,1 +1,1 @@
-"""IEC 62056-21 data readout."""
+"""IEC 62056-21: readouts, programming mode and Elster's LIS-200. Meters are only read."""

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from converter.meters.dialogue import LONGEST_GAP, REACTION
 from converter.meters.readout import MeterFailure, Readout
+from converter.meters.sign_on import LONGEST_GAP, REACTION
 
 SETTLE = 3.0  # the silence after which meters and modems have given a cycle up
 MAX_LATE = 3  # late answers that we expect of one meter

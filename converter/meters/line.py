@@ -4,44 +4,55 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from converter.lines.line import Line
 from converter.lines.parity import add_parity, strip_parity
 from converter.lines.serial_port import LineError
 from converter.lines.settings import LineSettings
-from converter.meters.dialogue import Baud, Dialogue
+from converter.meters.conversation import Baud, Conversation, Heard, Script, Send, T
+from converter.meters.data_readout import ask_for_readout
 from converter.meters.late_answers import LateAnswers
 from converter.meters.readout import MeterFailure, Readout
-
-__all__ = ["MeterFailure", "MeterLine"]
+from converter.meters.settings import MeterSettings, Wire
 
 MAX_WAITING = 256
 # A modem takes one connection, and may not have noticed yet that the last one has ended.
 REDIAL_PAUSES = (0.3, 1.0)
 
-Done = Callable[[Readout | MeterFailure], None]
+# It gets the seconds for which the line must be silent before it asks.
+Dialogue = Callable[[Conversation, float], Script[T]]
 
 trace = logging.getLogger("converter.trace.meter")
 
 
-class MeterLine:
-    """Make it inside the running loop. Framing 8N1 means that we add the parity.
+class _Turn(NamedTuple):
+    meter: MeterSettings
+    dialogue: Dialogue[Any]
+    done: Callable[[Any], None]
 
-    A serial port stays open. A modem is called for each readout, so it is free for others in between, and
+
+class MeterLine:
+    """Make it inside the running loop.
+
+    A serial port stays open. A modem is called for each dialogue, so it is free for others in between, and
     its idle hang-up never comes.
     """
 
-    def __init__(self, name: str, line: LineSettings, answer_timeout: float) -> None:
-        self._name = name
+    def __init__(self, name: str, line: LineSettings, wire: Wire) -> None:
+        self.name = name
         self._settings = line
-        self._timeout = answer_timeout
+        self._wire = wire
+        self._adds_parity = wire.framing == "7E1" and line.framing == "8N1"
         self._loop = asyncio.get_running_loop()
         self._line = Line(name, line, self)
         self._is_modem = line.endpoint is not None
         self._modem_problem: str | None = None
-        self._waiting: asyncio.Queue[tuple[str, Done]] = asyncio.Queue(MAX_WAITING)
+        self._waiting: asyncio.Queue[_Turn] = asyncio.Queue(MAX_WAITING)
         self._late_answers = LateAnswers()
-        self._dialogue: Dialogue | None = None
+        self._talk: Conversation | None = None
+        self._address = ""
+        self._secret_may_follow = False  # late, after a dialogue that has ended
         self._stirred = asyncio.Event()
 
     @property
@@ -49,47 +60,64 @@ class MeterLine:
         """Why the port is closed, or why the last call to the modem failed."""
         return self._modem_problem if self._is_modem else self._line.problem
 
-    def read(self, address: str, done: Done) -> None:
+    def take_turn(
+        self, meter: MeterSettings, dialogue: Dialogue[T], done: Callable[[T | MeterFailure], None]
+    ) -> None:
         """`done` is called once, later and in bounded time, as long as `run` runs."""
         try:
-            self._waiting.put_nowait((address, done))
+            self._waiting.put_nowait(_Turn(meter, dialogue, done))
         except asyncio.QueueFull:
             self._loop.call_soon(done, MeterFailure(f"{MAX_WAITING} readouts are waiting already"))
 
+    def read(self, address: str, done: Callable[[Readout | MeterFailure], None]) -> None:
+        meter = MeterSettings(address=address)
+        self.take_turn(meter, lambda talk, quiet: ask_for_readout(talk, meter, quiet), done)
+
     async def run(self) -> None:
-        """Until cancelled."""
-        async with asyncio.TaskGroup() as tasks:
-            if not self._is_modem:
-                tasks.create_task(self._line.keep_open())
-                await asyncio.sleep(0)
+        """Until cancelled. A meter in programming mode is signed off first, which takes a few seconds."""
+        keeper = None if self._is_modem else asyncio.create_task(self._line.keep_open())
+        try:
+            await asyncio.sleep(0)
             while True:
-                address, done = await self._waiting.get()
-                result = await (self._call(address) if self._is_modem else self._ask(address))
-                self._loop.call_soon(done, result)
+                if keeper is not None and keeper.done():
+                    keeper.result()
+                turn = await self._waiting.get()
+                result = await (self._call(turn) if self._is_modem else self._ask(turn))
+                self._loop.call_soon(turn.done, result)
+        finally:
+            if keeper is not None:
+                keeper.cancel()
+                await asyncio.wait([keeper])
 
     def opened(self) -> None:
-        trace.debug("%s: %s is open", self._name, self._settings.port)
+        trace.debug("%s: %s is open", self.name, self._settings.port, extra={"bus": self.name})
 
     def received(self, data: bytes) -> None:
-        self._trace("received", data)
-        if self._dialogue is None:
+        talk = self._talk
+        if talk is not None and talk.identification:
+            self._secret_may_follow = False
+        if self._secret_may_follow:
+            self._trace("received", b"(%d characters, which may hold a secret)" % len(data))
+        elif talk is None or not talk.is_confidential:
+            self._trace("received", data)
+        if talk is None:
             self._late_answers.heard_stray(self._loop.time())
         else:
-            self._dialogue.feed(data, self._loop.time())
+            talk.feed(data, self._loop.time())
             self._stirred.set()
 
     def closed(self, reason: str) -> None:
-        if self._dialogue is not None:
-            self._dialogue.hung_up()
+        if self._talk is not None:
+            self._talk.hung_up()
         self._stirred.set()
 
-    async def _call(self, address: str) -> Readout | MeterFailure:
+    async def _call(self, turn: _Turn) -> Any:
         pauses = iter(REDIAL_PAUSES)
-        limit = self._loop.time() + self._timeout
+        limit = self._loop.time() + self._wire.answer_timeout
         while True:
             try:
                 await self._line.open()
-                result = await self._ask(address)
+                result = await self._ask(turn)
             except LineError as error:
                 self._modem_problem = str(error)
             else:
@@ -102,44 +130,63 @@ class MeterLine:
                 return MeterFailure(self._modem_problem)
             await asyncio.sleep(pause)
 
-    async def _ask(self, address: str) -> Readout | MeterFailure:
+    async def _ask(self, turn: _Turn) -> Any:
         """Raises LineError when a modem hangs up without a word."""
-        now = self._loop.time()
-        quiet = self._late_answers.quiet_before(address, now)
-        dialogue = self._dialogue = Dialogue(address, self._settings.baud, self._timeout, quiet, now)
+        now, self._address = self._loop.time(), turn.meter.address
+        quiet = self._late_answers.quiet_before(self._address, now)
+        talk = self._talk = Conversation(lambda talk: turn.dialogue(talk, quiet), self._wire, now)
         try:
-            await self._converse(dialogue)
-            self._line.set_baud(self._settings.baud)
-        except LineError as error:
-            self._line.close(str(error))
+            await self._converse(talk)
+        except asyncio.CancelledError:
+            if talk.is_in_session:
+                talk.stop(self._loop.time())
+                await self._converse(talk)
+            raise
         finally:
-            self._dialogue = None
-        result = dialogue.result or MeterFailure(self._line.problem or "the port was closed")
-        if dialogue.has_asked:
-            result = self._late_answers.judge(address, result, self._loop.time())
-        if self._is_modem and dialogue.result is None and not dialogue.heard:
+            self._talk = None
+        result = talk.result
+        if result is None:
+            result = MeterFailure(self._line.problem or "the port was closed")
+        self._secret_may_follow |= talk.is_confidential and isinstance(result, MeterFailure)
+        if talk.has_asked:
+            result = self._unless_late(turn.meter, talk.identification, result)
+        if self._is_modem and talk.result is None and not talk.heard:
             raise LineError(f"{self._settings.port} hung up; it may be busy with another caller")
         return result
 
-    async def _converse(self, dialogue: Dialogue) -> None:
-        while self._line.is_open:
-            dialogue.advance(self._loop.time())
-            while dialogue.actions:
-                self._carry_out(dialogue.actions.pop(0))
-            if dialogue.result is not None:
-                return
-            self._stirred.clear()
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout_at(dialogue.deadline):
-                    await self._stirred.wait()
+    def _unless_late(self, meter: MeterSettings, identification: str, result: Any) -> Any:
+        is_telling = meter.dialogue == "readout" or isinstance(result, MeterFailure)
+        seen = result if is_telling else Readout(identification, ())
+        verdict = self._late_answers.judge(meter.address, seen, self._loop.time())
+        return verdict if isinstance(verdict, MeterFailure) else result
 
-    def _carry_out(self, action: bytes | Baud) -> None:
+    async def _converse(self, talk: Conversation) -> None:
+        try:
+            while self._line.is_open:
+                talk.advance(self._loop.time())
+                while talk.actions:
+                    self._carry_out(talk.actions.pop(0))
+                if talk.is_over:
+                    self._line.set_baud(self._settings.baud)
+                    return
+                self._stirred.clear()
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout_at(talk.deadline):
+                        await self._stirred.wait()
+        except LineError as error:
+            self._line.close(str(error))
+
+    def _carry_out(self, action: Send | Baud | Heard) -> None:
         if isinstance(action, Baud):
             self._line.set_baud(action.rate)
+        elif isinstance(action, Heard):
+            self._trace("received", action.shown)
         else:
-            self._trace("sent", action)
-            self._line.write(add_parity(action) if self._settings.framing == "8N1" else action)
+            self._trace("sent", action.shown or action.data)
+            self._line.write(add_parity(action.data) if self._adds_parity else action.data)
 
     def _trace(self, verb: str, data: bytes) -> None:
         if trace.isEnabledFor(logging.DEBUG):
-            trace.debug("%s: %s %r", self._name, verb, strip_parity(data).decode("ascii"))
+            text = (strip_parity(data) if self._wire.framing == "7E1" else data).decode("latin-1")
+            about = {"bus": self.name, "stations": (self._address,)}
+            trace.debug("%s: %s %r", self.name, verb, text, extra=about)

@@ -29,7 +29,7 @@ class Obis(NamedTuple):
 
 
 def parse_obis(text: str) -> Obis | None:
-    text = text.strip().upper()
+    text = text.strip().upper().removesuffix(".").replace("*FF", f"*{_CURRENT}")
     match = _DOTTED.fullmatch(text) or _USUAL.fullmatch(text)
     if match is None:
         return None

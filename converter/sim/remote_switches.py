@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from converter.meters.lis200 import parse_address
 from converter.meters.obis import parse_obis
 from converter.sim.dfue.dfue import SimulatedRemote
 from converter.sim.faults import FaultError, ModemFaults, fault_names, switch_fault
@@ -39,6 +40,6 @@ def _switch_meter(meter: Meter, fault: str) -> None:
         switch_fault(meter.faults, fault, also=(f"{_PIN}CODE",))
         return
     code, _, value = (part.strip() for part in fault[len(_PIN) :].partition("="))
-    if parse_obis(code) is None or not _VALUE.fullmatch(value):
+    if not (parse_obis(code) or parse_address(code) or meter.spelling(code)) or not _VALUE.fullmatch(value):
         raise FaultError("pin needs an OBIS code and a short value without brackets, as in pin.1.8.0=12.5")
     meter.pin(code, None if value.lower() == "off" else value)

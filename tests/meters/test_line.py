@@ -11,7 +11,9 @@ import pytest
 from converter.lines.pty import Pty
 from converter.lines.settings import Endpoint, LineSettings
 from converter.meters import late_answers
-from converter.meters.line import MAX_WAITING, MeterFailure, MeterLine
+from converter.meters.line import MAX_WAITING, MeterLine
+from converter.meters.readout import MeterFailure
+from converter.meters.settings import Wire
 from converter.sim.devices.signals import constant
 from converter.sim.meters.line import SimulatedMeters
 from converter.sim.meters.meter import Meter
@@ -23,7 +25,9 @@ from tests.support.waiting import free_port, until
 @contextlib.asynccontextmanager
 async def opened(port, timeout=10.0, **settings):
     framing = "7E1" if port.startswith("tcp") else "8N1"
-    line = MeterLine("meters", LineSettings(port, **{"framing": framing} | settings), timeout)
+    line = MeterLine(
+        "meters", LineSettings(port, **{"framing": framing} | settings), Wire(answer_timeout=timeout)
+    )
     task = asyncio.create_task(line.run())
     try:
         yield line

@@ -7,6 +7,13 @@ from converter.sheet.keys.scalars import BOOLEAN, choice, integer, integer_among
 from converter.sheet.problems.problem import either
 
 MAX_FIELD = 99
+DIALOGUES_OF_KEY = {
+    "wake_up": ("readout", "programming", "lis200"),
+    "password": ("programming", "lis200"),
+    "lock": ("lis200",),
+    "read_command": ("programming",),
+}
+
 _LONGEST_PASSWORD = 32
 
 
