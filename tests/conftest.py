@@ -1,3 +1,5 @@
+import logging
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -13,6 +15,23 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _restore_logging():
+    """A gateway that runs inside a test raises the levels of loggers, which later tests must not inherit."""
+
+    def loggers():
+        named = logging.root.manager.loggerDict.items()
+        return [
+            one for name, one in named if name.startswith("converter") and isinstance(one, logging.Logger)
+        ]
+
+    levels = {logger: logger.level for logger in loggers()}
+    yield
+    for logger in loggers():
+        if logger.level != (level := levels.get(logger, logging.NOTSET)):
+            logger.setLevel(level)
 
 
 @pytest.fixture

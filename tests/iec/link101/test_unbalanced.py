@@ -282,7 +282,7 @@ def test_the_trace_has_one_line_per_frame(bench, caplog):
     caplog.set_level("DEBUG", "converter.trace.iec101")
     bench.tell(0x73, SET_7)
     bench.say("10 49 01 00 16")
-    assert caplog.messages == [
+    assert [record.getMessage() for record in caplog.records if record.name == "converter.trace.iec101"] == [
         "received: request user data, address 1, FCB 1, 12 octets",
         "sent: reply ack, address 1, ACD",
         "dropped: bad checksum",
