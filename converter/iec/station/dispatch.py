@@ -11,6 +11,7 @@ from converter.iec.settings import OutstationSettings, Widths
 from converter.iec.station.channel import FileService, Session
 from converter.iec.station.command import Command, audit_log
 from converter.iec.station.counters import CounterInterrogations
+from converter.iec.station.cyclic import Cycles, make_plan
 from converter.iec.station.image import Image
 from converter.iec.station.interrogation import Interrogations
 from converter.iec.station.secrets import Mask
@@ -44,6 +45,7 @@ class _Attendant:
 
     interrogations: Interrogations
     counters: CounterInterrogations
+    cycles: Cycles
 
 
 class Dispatcher:
@@ -63,15 +65,19 @@ class Dispatcher:
         self._backend = backend
         self._file_addresses: set[int] = set()
         self._attendants: dict[Session, _Attendant] = {}
+        self._plan = make_plan(image.points)
         self._index()
 
     def change(self, settings: OutstationSettings, image: Image, setpoints: Iterable[Setpoint]) -> None:
         """Follow a changed sheet. The image is the same object, with its new points."""
         self._settings = settings
         self._setpoints.change(settings, setpoints)
-        for attendant in self._attendants.values():
-            attendant.counters.settings = settings
         self._index()
+        self._plan = make_plan(image.points)
+        for attendant in self._attendants.values():
+            attendant.interrogations.change(settings)
+            attendant.counters.settings = settings
+            attendant.cycles.change(self._plan)
 
     def attach_files(self, service: FileService | None, common_addresses: Iterable[int]) -> None:
         self.files = service
@@ -82,15 +88,18 @@ class Dispatcher:
         return self._mask.apply(asdu, widths)
 
     def opened(self, session: Session) -> None:
-        self._attendants[session] = _Attendant(
-            Interrogations(self._settings, self._image, self._backend),
-            CounterInterrogations(self._settings, self._image, self._backend),
-        )
+        if not session.channel.files_only:
+            self._attendants[session] = _Attendant(
+                Interrogations(self._settings, self._image, self._backend),
+                CounterInterrogations(self._settings, self._image, self._backend),
+                Cycles(session, self._image, self._plan),
+            )
         if self.files:
             self.files.opened(session)
 
     def closed(self, session: Session) -> None:
-        del self._attendants[session]
+        if attendant := self._attendants.pop(session, None):
+            attendant.cycles.change({})
         self._setpoints.forget(session.peer)
         self._backend.forget(session.peer)
         if self.files:
@@ -103,7 +112,7 @@ class Dispatcher:
                 raise AsduError(f"{len(data)} octets are more than the link carries")
             asdu = Asdu.decode(data, widths)
             files = self.files if asdu.type_id in FILE_TYPES else None
-            if asdu.type_id not in _RULES and files is None:
+            if files is None and (asdu.type_id not in _RULES or session.channel.files_only):
                 unknown = Command(session, asdu, int.from_bytes(asdu.body[: widths.ioa], "little"), b"")
                 unknown.refuse("the type is not supported", Cause.UNKNOWN_TYPE)
                 return

@@ -52,7 +52,6 @@ class Setpoints:
         self._selections: dict[Setpoint, _Selection] = {}
         self._open_writes: Counter[Peer] = Counter()
         self.change(settings, setpoints)
-        time.change(settings, time.zone)
 
     def change(self, settings: OutstationSettings, setpoints: Iterable[Setpoint]) -> None:
         """Writes under way go on. A selection lasts only where its set-point is the very same object."""

@@ -25,32 +25,22 @@ _AWAITING = "the control centre has not set the clock yet"
 _UNSYNCHRONISED = "the host's clock is not synchronised"
 
 
-class _NoNotes:
-    def remember(self, key: str, value: str) -> None:
-        pass
-
-    def recall(self, key: str) -> str | None:
-        return None
-
-
 class StationTime:
     """The host's clock is never changed."""
 
     def __init__(
         self,
-        settings: OutstationSettings | bool,
+        settings: OutstationSettings,
         zone: tzinfo,
         clock: Clock,
         wall: Callable[[], float],
-        notes: Notes | None = None,
+        notes: Notes,
     ) -> None:
-        if isinstance(settings, bool):
-            settings = OutstationSettings(clock="control_centre" if settings else "system")
         self.zone = zone
         self._settings = settings
         self._clock = clock
         self._wall = wall
-        self._stored = StoredTime(_NoNotes() if notes is None else notes, clock)
+        self._stored = StoredTime(notes, clock)
         self._host_is_synchronised: Callable[[], bool | None] = lambda: None
         # Against the monotonic clock, so that a later step of the host's clock does not move our tags.
         self._offset: float | None = None

@@ -22,7 +22,7 @@ EARLIEST = 1767225600.0  # 2026; this program is younger, so no patience makes a
 
 
 class Notes(Protocol):
-    def remember(self, key: str, value: str) -> None: ...
+    def remember(self, key: str, value: str, *, flush: bool) -> None: ...
 
     def recall(self, key: str) -> str | None: ...
 
@@ -68,7 +68,7 @@ class StoredTime:
 
     def _store(self, now: float) -> None:
         self.time, self._behind_since, self._leapt_since = now, None, None
-        self._notes.remember(NOTE_KEY, f"{now:.3f}")
+        self._notes.remember(NOTE_KEY, f"{now:.3f}", flush=False)
 
 
 def _read(note: str | None) -> float | None:

@@ -52,7 +52,7 @@ class SystemCommands:
             command.asdu = replace(command.asdu, body=command.asdu.body[:-TIME_SIZE] + before)
             if self._time.follows_centre:
                 # The confirmation tells the centre where the tags of the old clock end.
-                command.session.follow(partial(command.asdu.mirror, Cause.CONFIRMATION))
+                command.session.follow(partial(command.asdu.mirror, Cause.CONFIRMATION), strictly=True)
                 command.audit(f"confirmed; time tags move by {step:+.3f} s")
             else:
                 command.confirm("confirmed; the station keeps the host's time")

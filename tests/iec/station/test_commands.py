@@ -85,7 +85,7 @@ def test_summer_time_without_its_bit(site, clock, setting, writes):
 
 def test_a_set_point_under_test_is_shown_refused_and_never_written(site, centre):
     seen = []
-    under_test = site.outstation._dispatcher._setpoints.under_test
+    under_test = site.outstation.setpoints.under_test
     centre.ask(SELECT)
     under_test.update({(1, ioa): lambda _, *what: seen.append(what) for ioa in (21, 23, 24, 30)})
     stale, code = TIMED + "00 00 00 01 81 01 1a", "31 01 06 00 01 00 18 00 00 67 12 00"

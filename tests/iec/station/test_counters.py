@@ -98,3 +98,11 @@ def test_a_broadcast_freezes_each_common_address(site, centre):
     centre.send("65 01 06 00 ff ff 00 00 00 45")
     assert [asdu.common_address for asdu in centre.decoded() if asdu.cause == 10] == [1, 2]
     assert site.backend.calls == [("freeze", 1, None), ("freeze", 2, None)]
+
+
+@pytest.mark.parametrize(("mode", "freezes"), [("A", False), ("B", False), ("C", True), ("D", True)])
+def test_a_request_freezes_only_in_modes_c_and_d_and_a_read_works_in_all(site, mode, freezes):
+    centre = site.start(counter_mode=mode)
+    assert centre.ask("65 01 06 00 01 00 00 00 00 45")[0][6:8] == ("07" if freezes else "47")
+    assert site.backend.calls == [("freeze", 1, None)] * freezes
+    assert [asdu[6:8] for asdu in centre.ask("65 01 06 00 01 00 00 00 00 05")] == ["07", "25", "0a"]
