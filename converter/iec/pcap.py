@@ -45,23 +45,12 @@ class CaptureError(OSError):
     """The capture file cannot be started."""
 
 
-class Capture:
-    """The links mask secrets before they call a tap. After a write error the capture stops and says so."""
+class Recorder:
+    """Turns frames into records. The links mask secrets before they call a tap."""
 
-    def __init__(self, path: Path, wall_time: Callable[[], float] = time.time) -> None:
-        """Raises CaptureError. A capture that is already there becomes the older file."""
-        self.older_path = path.parent / f"{path.stem}.1{path.suffix}"
-        self._path = path
+    def __init__(self, write: Callable[[bytes], None], wall_time: Callable[[], float] = time.time) -> None:
+        self._write = write
         self._wall_time = wall_time
-        self._file: io.FileIO | None = None
-        self._size = 0
-        try:
-            _check_replaceable(path)
-            _check_replaceable(self.older_path)
-            self._start_file()
-        except OSError as error:
-            self.close()
-            raise CaptureError(f"cannot write the capture {path}: {error.strerror}") from error
 
     def tap104(self, ours: Address, theirs: Address, sent: bool, frame: bytes) -> None:
         """The Tap of a 104 server."""
@@ -80,6 +69,42 @@ class Capture:
 
         return tap
 
+    def _record(self, tags: bytes, frame: bytes) -> None:
+        packet = tags + _tag(_END, b"") + frame
+        seconds, microseconds = divmod(round(self._wall_time() * 1e6), 1_000_000)
+        self._write(_RECORD.pack(seconds % 2**32, microseconds, len(packet), len(packet)) + packet)
+
+
+class Capture(Recorder):
+    """A file of records: its own, or another recorder's. After a write error it stops and says so."""
+
+    def __init__(self, path: Path, wall_time: Callable[[], float] = time.time) -> None:
+        """Raises CaptureError. A capture that is already there becomes the older file."""
+        super().__init__(self.write, wall_time)
+        self.older_path = path.parent / f"{path.stem}.1{path.suffix}"
+        self._path = path
+        self._file: io.FileIO | None = None
+        self._size = 0
+        try:
+            _check_replaceable(path)
+            _check_replaceable(self.older_path)
+            self._start_file()
+        except OSError as error:
+            self.close()
+            raise CaptureError(f"cannot write the capture {path}: {error.strerror}") from error
+
+    def write(self, record: bytes) -> None:
+        """Takes whole records, as a Recorder makes them."""
+        if self._file is None:
+            return
+        try:
+            if self._size + len(record) > MAX_FILE_SIZE:
+                self._start_file()
+            self._append(record)
+        except OSError as error:
+            log.error("the capture %s has stopped: %s", self._path, error.strerror)
+            self.close()
+
     def close(self) -> None:
         file, self._file = self._file, None
         if file is not None:
@@ -92,20 +117,6 @@ class Capture:
             self._path.replace(self.older_path)
         self._file, self._size = io.FileIO(self._path, "x"), 0
         self._append(_FILE_HEADER)
-
-    def _record(self, tags: bytes, frame: bytes) -> None:
-        if self._file is None:
-            return
-        packet = tags + _tag(_END, b"") + frame
-        seconds, microseconds = divmod(round(self._wall_time() * 1e6), 1_000_000)
-        record = _RECORD.pack(seconds % 2**32, microseconds, len(packet), len(packet)) + packet
-        try:
-            if self._size + len(record) > MAX_FILE_SIZE:
-                self._start_file()
-            self._append(record)
-        except OSError as error:
-            log.error("the capture %s has stopped: %s", self._path, error.strerror)
-            self.close()
 
     def _append(self, data: bytes) -> None:
         """Unbuffered and whole or not at all, so that the file is sound at any time, even after a crash."""

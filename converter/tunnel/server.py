@@ -2,6 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TypeVar
 
 from converter.dsfg.conversation import Request
 from converter.dsfg.exchange import Exchange, Observer
@@ -16,25 +18,42 @@ from converter.sheet.settings import Device
 
 MAX_OPEN_REQUESTS = 8  # per device, of one redundancy group or link
 
+_Destination = tuple[Exchange, str]  # a bus, and a station on it
+
 
 class Tunnel:
-    """Serves those of the devices that have a `tunnel`. Make it before any link starts."""
+    """Serves those of the devices that have a `tunnel`."""
 
     def __init__(
         self, outstation: Outstation, clock: Clock, devices: Iterable[tuple[Device, Exchange]]
     ) -> None:
         self._routes: dict[Address, _Route] = {}
-        outboxes = []
+        self._attentions: dict[Address, _Attention] = {}
+        self._files = Files(outstation, clock, self, (), ())
+        self.change(devices)
+
+    def change(self, devices: Iterable[tuple[Device, Exchange]]) -> None:
+        """An address that leads to the same station as before keeps its requests and files."""
+        inboxes: dict[Address, _Destination] = {}
+        outboxes: dict[Address, _Destination] = {}
+        writable = set()
         for device, exchange in devices:
             if (tunnel := device.tunnel) is None:
                 continue
-            route = _Route(exchange, device.address, tunnel.allow_writes, self._answer)
-            self._routes[Address(device.common_address, tunnel.ioa)] = route
+            address = Address(device.common_address, tunnel.ioa)
+            inboxes[address] = exchange, device.address
+            if tunnel.allow_writes:
+                writable.add(address)
             if tunnel.attention_ioa is not None:
-                outboxes.append(Address(device.common_address, tunnel.attention_ioa))
-                exchange.observers.append(_Attention(device.address, outboxes[-1], self._publish))
-        if self._routes:
-            self._files = Files(outstation, clock, self, self._routes, outboxes)
+                outboxes[Address(device.common_address, tunnel.attention_ioa)] = exchange, device.address
+        ended = _end_changed(self._routes, inboxes) + _end_changed(self._attentions, outboxes)
+        for address, destination in inboxes.items():
+            if address not in self._routes:
+                self._routes[address] = _Route(destination, self._files.answer)
+            self._routes[address].allow_writes(address in writable)
+        for address in outboxes.keys() - self._attentions.keys():
+            self._attentions[address] = _Attention(outboxes[address], partial(self._files.publish, address))
+        self._files.change(inboxes, outboxes, ended)
 
     def objection(self, upload: Upload) -> str | None:
         try:
@@ -52,11 +71,12 @@ class Tunnel:
         for route in self._routes.values():
             route.withdraw_writes(session)
 
-    def _answer(self, upload: Upload, data: bytes) -> None:
-        self._files.answer(upload, data)
 
-    def _publish(self, address: Address, data: bytes) -> None:
-        self._files.publish(address, data)
+def _end_changed(parts: "dict[Address, _Part]", wanted: dict[Address, _Destination]) -> list[Address]:
+    ended = [address for address, part in parts.items() if part.destination != wanted.get(address)]
+    for address in ended:
+        parts.pop(address).end()
+    return ended
 
 
 class _Route:
@@ -66,15 +86,24 @@ class _Route:
     at once, since the exchange keeps their deadline.
     """
 
-    def __init__(
-        self, exchange: Exchange, station: str, allow_writes: bool, answer: Callable[[Upload, bytes], None]
-    ) -> None:
-        self._exchange = exchange
-        self._station = station
-        self._allow_writes = allow_writes
+    def __init__(self, destination: _Destination, answer: Callable[[Upload, bytes], None]) -> None:
+        self.destination = self._exchange, self._station = destination
+        self._allow_writes = False
+        self._has_ended = False
         self._answer = answer
         self._reads: deque[Upload] = deque()  # the first is with the exchange
         self._writes: dict[Upload, Request] = {}
+
+    def allow_writes(self, allowed: bool) -> None:
+        self._allow_writes = allowed
+        if not allowed:
+            for request in list(self._writes.values()):
+                self._exchange.cancel(request)
+
+    def end(self) -> None:
+        """The address now means something else, so no answer may appear there any more."""
+        self._has_ended = True
+        self.allow_writes(False)
 
     def count(self, session: Session) -> int:
         return sum(upload.session.channel is session.channel for upload in (*self._reads, *self._writes))
@@ -96,12 +125,12 @@ class _Route:
 
     def _next_read(self) -> None:
         self._reads.popleft()
-        if self._reads:
+        if self._reads and not self._has_ended:
             self._relay(self._reads[0], self._next_read)
 
     def _relay(self, upload: Upload, then: Callable[[], object]) -> Request | None:
         def done(relayed: Relayed) -> None:
-            if relayed.answer is not None:
+            if relayed.answer is not None and not self._has_ended:
                 self._answer(upload, relayed.answer)
             then()
 
@@ -117,11 +146,17 @@ class _Route:
 
 
 class _Attention(Observer):
-    def __init__(self, station: str, address: Address, publish: Callable[[Address, bytes], None]) -> None:
-        self._station = station
-        self._address = address
+    def __init__(self, destination: _Destination, publish: Callable[[bytes], None]) -> None:
+        self.destination = self._exchange, self._station = destination
         self._publish = publish
+        self._exchange.observers.append(self)
+
+    def end(self) -> None:
+        self._exchange.observers.remove(self)
 
     def attention(self, telegram: Telegram, raw: bytes) -> None:
         if telegram.sender == self._station:
-            self._publish(self._address, raw)
+            self._publish(raw)
+
+
+_Part = TypeVar("_Part", _Route, _Attention)

@@ -24,10 +24,13 @@ class Bus:
         self.exchange.transport = self
         tunnels = {"A": settings.Tunnel(ioa=200, attention_ioa=201), "C": None}
         tunnels["B"] = settings.Tunnel(ioa=210, allow_writes=True)
-        devices = [settings.Device(name=a, address=a, bus="bus", tunnel=one) for a, one in tunnels.items()]
-        Tunnel(outstation, clock, [(device, self.exchange) for device in devices])
+        self.tunnel = Tunnel(outstation, clock, self.routes(**tunnels))
         for news in (LinkState(True, "X"), Presence("A", True), Presence("B", True)):
             self.exchange.handle(news)
+
+    def routes(self, **tunnels):
+        devices = [settings.Device(name=a, address=a, bus="bus", tunnel=one) for a, one in tunnels.items()]
+        return [(device, self.exchange) for device in devices]
 
     def send(self, outgoing):
         self.sent.append(outgoing)
@@ -206,3 +209,33 @@ def test_each_attention_telegram_of_the_device_is_offered_to_every_channel(hand,
 def test_a_station_without_a_tunnel_does_not_know_the_file_types(outstation, clock):
     Tunnel(outstation, clock, [(settings.Device(name="A", address="A", bus="bus"), None)])
     assert Hand(outstation).offer(5)[0][2] == 0x40 | 44
+
+
+@pytest.mark.parametrize(("letter", "files"), [("A", 2), ("B", 0)])
+def test_an_address_keeps_its_requests_and_files_only_while_it_leads_to_the_same_station(
+    hand, bus, letter, files
+):
+    for _ in range(2):
+        hand.upload(READ)
+    bus.answer("|255|500|1|1|A|R|N|M|1|bdde|42")
+    bus.tunnel.change(bus.routes(**{letter: settings.Tunnel(ioa=200)}))
+    bus.answer("|255|501|1|1|A|R|N|M|1|bdde|43")
+    assert len(waiting(hand)) == files
+    assert bus.exchange.observers == []
+
+
+def test_a_write_is_withdrawn_when_the_sheet_stops_allowing_it(hand, bus):
+    hand.upload(WRITE, **WRITABLE)
+    bus.tunnel.change(bus.routes(B=settings.Tunnel(ioa=210)))
+    assert bus.withdrawn == [bus.sent[0].ticket]
+    hand.upload(WRITE, **WRITABLE)
+    assert len(bus.sent) == 1
+
+
+def test_the_last_tunnel_can_go_and_the_first_come(hand, bus):
+    bus.tunnel.change([])
+    hand.session.receive(bytes.fromhex("7a 01 0d 00 01 00 c8 00 00 01 00 00 01"))
+    assert hand.session.take()[2] == 0x6C
+    bus.tunnel.change(bus.routes(A=settings.Tunnel(ioa=200)))
+    hand.upload(READ)
+    assert len(bus.sent) == 1

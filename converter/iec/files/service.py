@@ -9,6 +9,7 @@ import logging
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import Protocol
 
 from converter.iec.asdu import Asdu, Cause, TypeId, capacity
@@ -93,11 +94,24 @@ class Files:
         self._outstation = outstation
         self._clock = clock
         self._inbox = inbox
-        self._inboxes = frozenset(inboxes)
-        self._addresses = self._inboxes | frozenset(outboxes)
         self._waiting: dict[Channel, WaitingFiles] = {}
         self._transfers: dict[_Key, _Transfer] = {}
-        outstation.attach_files(self, {address.common_address for address in self._addresses})
+        self.change(inboxes, outboxes)
+
+    def change(
+        self, inboxes: Collection[Address], outboxes: Collection[Address], ended: Collection[Address] = ()
+    ) -> None:
+        """Serve these addresses from now on. The transfers and files at the `ended` ones are dropped."""
+        self._inboxes = frozenset(inboxes)
+        self._addresses = self._inboxes | frozenset(outboxes)
+        for transfer in [transfer for transfer in self._transfers.values() if transfer.address in ended]:
+            self._send(transfer, transfer.side.give_up("the sheet has changed"))
+        channels = self._channels()
+        self._waiting = {channel: files for channel, files in self._waiting.items() if channel in channels}
+        for files, address in product(self._waiting.values(), ended):
+            files.clear(address)
+        common_addresses = {address.common_address for address in self._addresses}
+        self._outstation.attach_files(self if common_addresses else None, common_addresses)
 
     def answer(self, upload: Upload, data: bytes) -> None:
         """Offer a file to the channel that the upload came from, and to no other."""
@@ -105,7 +119,7 @@ class Files:
 
     def publish(self, address: Address, data: bytes) -> None:
         """Offer a file to every channel."""
-        for channel in self._outstation.channels:
+        for channel in self._channels():
             self._offer(channel, address, data, 0, asked_for=False)
 
     # For the outstation.
@@ -135,6 +149,9 @@ class Files:
             self._list_files(session, asdu, address)
         elif asdu.count != 1 or not self._step(session, asdu, address, name, message):
             session.reply(asdu.mirror(asdu.cause, negative=True))
+
+    def _channels(self) -> list[Channel]:
+        return [*self._outstation.channels, *self._outstation.file_channels]
 
     def _refusal(self, asdu: Asdu, address: Address) -> Cause | None:
         if asdu.type_id == TypeId.DIRECTORY:

@@ -43,6 +43,9 @@ class WaitingFiles:
         if file in self._files[file.address]:
             self._files[file.address].remove(file)
 
+    def clear(self, address: Address) -> None:
+        self._files.pop(address, None)
+
     def oldest(self, address: Address) -> WaitingFile | None:
         return next(iter(self._files.get(address, ())), None)
 
