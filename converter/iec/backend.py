@@ -9,13 +9,13 @@ from converter.iec.points import Setpoint
 Done = Callable[[], None]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Peer:
     """One connection of a control centre. A new connection is a new peer."""
 
     name: str  # for logs
     channel: str  # its redundancy group or link
-    read_only: bool = False
+    read_only: bool = False  # follows a changed sheet
 
 
 class Backend(Protocol):

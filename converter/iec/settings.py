@@ -57,6 +57,9 @@ class TlsSettings:
     certificate: Path
     key: Path
     client_ca: Path
+    crl: Path | None = None
+    client_names: tuple[str, ...] = ()  # for the groups that have none of their own; empty: any
+    ciphers: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +69,7 @@ class GroupSettings:
     name: str
     allow: tuple[Network, ...]
     read_only: bool = False
+    client_names: tuple[str, ...] = ()
 
 
 DEFAULT_GROUP = "default"
@@ -97,3 +101,5 @@ class Iec101Settings:
     link_timeout: float = 1.0
     link_retries: int = 3
     direction_bit: int = 0
+    centre_link_address: int | None = None
+    max_frame_length: int = 255  # L, of our frames

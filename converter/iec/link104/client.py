@@ -1,4 +1,4 @@
-"""A control centre's 104 connection, for file transfer. Other data is acknowledged, counted and dropped."""
+"""A control centre's 104 connection, for file transfer. It asks the station for files only."""
 
 import asyncio
 import contextlib
@@ -6,12 +6,12 @@ import errno
 import os
 import ssl
 from collections import deque
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 
 from converter.iec.asdu import FILE_TYPES, Asdu, AsduError, Cause
 from converter.iec.link104.frames import MAX_ASDU, LinkError
-from converter.iec.link104.link import Link, Parameters, Received, State
+from converter.iec.link104.link import FilesOnly, Link, Parameters, Received, State
 from converter.iec.link104.tls import explain, load_authority, load_identity
 from converter.iec.settings import Widths
 from converter.lines.clock import Alarm
@@ -36,13 +36,18 @@ def client_context(authority: Path, certificate: Path, key: Path) -> ssl.SSLCont
 
 
 class Client(asyncio.Protocol):
-    """An `AsduLink`, within `connected`."""
+    """An `AsduLink`, within `connected`.
+
+    A station that does not grant files only would take us for its control centre. It is used only with
+    `own_group`, and its other data is then acknowledged, counted and dropped.
+    """
 
     widths = Widths()
     max_asdu = MAX_ASDU
     _transport: asyncio.Transport
 
-    def __init__(self) -> None:
+    def __init__(self, own_group: bool = False) -> None:
+        self._may_start = own_group
         self.events = 0  # taken off the station's queue by acknowledging them
         self._loop = asyncio.get_running_loop()
         self._link = Link(_PARAMETERS, self._loop.time(), controlling=True)
@@ -96,6 +101,8 @@ class Client(asyncio.Protocol):
             while event := self._link.next_event(self._loop.time()):
                 if isinstance(event, Received):
                     self._take(Asdu.decode(event.asdu, self.widths))
+                elif isinstance(event, FilesOnly):
+                    self._may_start = True
         except (LinkError, AsduError) as error:
             self._fail(f"the station broke the protocol: {error}")
         self._flush()
@@ -106,10 +113,23 @@ class Client(asyncio.Protocol):
         self._fail(f"the station closed the connection{reason}")
 
     async def _start(self, endpoint: Endpoint) -> None:
+        # The test's confirmation comes behind the grant, so it shows that none is coming.
+        self._link.say_files_only()
+        self._link.test(self._loop.time())
+        await self._reach(endpoint, lambda: not self._link.is_testing)
+        if not self._may_start:
+            raise ClientError(
+                f"{endpoint} cannot serve the tunnel beside a control centre, and would hand us its events; "
+                "update the gateway, or give our address a redundancy group of its own there and add "
+                "--own-group"
+            )
         self._link.start(self._loop.time())
+        await self._reach(endpoint, lambda: self._link.state is State.STARTED)
+
+    async def _reach(self, endpoint: Endpoint, is_reached: Callable[[], bool]) -> None:
         self._flush()
         try:
-            while self._link.state is not State.STARTED:
+            while not is_reached():
                 await self._change()
         except ClientError as error:
             raise ClientError(

@@ -6,7 +6,16 @@ from collections.abc import Callable
 from typing import Protocol
 
 from converter.iec.link104.frames import HEADER_SIZE, LinkError, describe_frame
-from converter.iec.link104.link import Acknowledged, Event, Link, Parameters, Received, Started, State
+from converter.iec.link104.link import (
+    Acknowledged,
+    Event,
+    FilesOnly,
+    Link,
+    Parameters,
+    Received,
+    Started,
+    State,
+)
 from converter.iec.station.channel import MAX_WAITING_REPLIES, Channel, Session
 from converter.lines.clock import Alarm
 
@@ -27,13 +36,25 @@ class Wire(Protocol):
 
 
 class Group:
-    """A redundancy group. Its channel serves the connection that said STARTDT last."""
+    """A redundancy group. Its channel serves the connection that said STARTDT last.
 
-    def __init__(self, name: str, channel: Channel) -> None:
+    `side` serves a client that wants files only. Its channel has no events, so the client costs the control
+    centre neither its connection nor an event.
+    """
+
+    def __init__(self, name: str, channel: Channel, side: "Group | None" = None) -> None:
         self.name = name
         self.channel = channel
+        self.side = side
         self.served: Connection | None = None
         self._take_overs: deque[float] = deque(maxlen=TAKE_OVERS_FOR_HINT)
+
+    def set_read_only(self, read_only: bool) -> None:
+        self.channel.read_only = read_only
+        if self.channel.session is not None:
+            self.channel.session.peer.read_only = read_only
+        if self.side is not None:
+            self.side.set_read_only(read_only)
 
     def hand_to(self, connection: "Connection") -> None:
         old, self.served = self.served, connection
@@ -71,9 +92,8 @@ class Connection:
         self._clock = group.channel.clock
         self.idle_since = self._clock.time()  # when it connected, or last stopped data transfer
         self._wire = wire
-        self._tap = tap
-        watched = tap is not None or trace.isEnabledFor(logging.DEBUG)
-        self._link = Link(parameters, self._clock.time(), observer=self._observe if watched else None)
+        self.tap = tap
+        self._link = Link(parameters, self._clock.time(), observer=self._observe)
         self._session: Session | None = None
         self._blocked = False
         self._alarm = Alarm(self._clock, self._on_alarm)
@@ -96,6 +116,10 @@ class Connection:
         except LinkError as error:
             self._wire.write(self._link.drain())
             self.close(str(error), logging.WARNING)
+        self._send()
+
+    def change(self, parameters: Parameters) -> None:
+        self._link.parameters = parameters
         self._send()
 
     def block(self, blocked: bool) -> None:
@@ -123,7 +147,10 @@ class Connection:
             # A session outlasts STOPDT, unless another connection was started meanwhile.
             if session is None or session.closed:
                 self._session = self.group.channel.open(self.name, self._send)
-            log.info("%s has started data transfer in the group %s", self.name, self.group.name)
+            what = "file" if self.group.channel.files_only else "data"
+            log.info("%s has started %s transfer in the group %s", self.name, what, self.group.name)
+        elif isinstance(event, FilesOnly):
+            self._step_aside()
         elif isinstance(event, Acknowledged) and session:
             session.acknowledge(event.count)
         elif isinstance(event, Received) and session:
@@ -132,6 +159,15 @@ class Connection:
         else:
             self.idle_since = self._clock.time()
             log.info("%s has stopped data transfer", self.name)
+
+    def _step_aside(self) -> None:
+        side = self.group.side
+        if side is None:
+            return
+        if side.served is not None:
+            side.served.close(f"{self.name} has taken over the tunnel")
+        self.group, side.served = side, self
+        self._link.say_files_only()
 
     def _send(self) -> None:
         if self.closed:
@@ -165,8 +201,8 @@ class Connection:
     def _observe(self, sent: bool, frame: bytes) -> None:
         if trace.isEnabledFor(logging.DEBUG):
             trace.debug("%s %s: %s", "to" if sent else "from", self.name, describe_frame(frame))
-        if self._tap is not None:
+        if self.tap is not None:
             channel = self.group.channel
-            self._tap(
+            self.tap(
                 sent, frame[:HEADER_SIZE] + channel.application.mask(frame[HEADER_SIZE:], channel.widths)
             )

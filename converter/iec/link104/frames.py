@@ -59,6 +59,10 @@ def encode_function(function: Function) -> bytes:
     return _HEADER.pack(_START, _CONTROL_SIZE, function, 0)
 
 
+# Our own convention. A control centre never sends this frame, and a station ignores it when unasked for.
+FILES_ONLY = encode_function(Function.STOPDT_CON)
+
+
 def cut_frame(buffer: bytearray) -> bytes | None:
     """Remove the first frame from the buffer, if it is whole."""
     if buffer and buffer[0] != _START:

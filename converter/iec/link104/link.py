@@ -9,6 +9,7 @@ at the `deadline`; after any of these it writes what `drain` gives. LinkError me
 - t1 runs on the oldest unacknowledged frame and on each U frame that awaits its confirmation.
 - Every frame received restarts t3.
 - STOPDT is confirmed only when all our frames have been acknowledged.
+- A STOPDT con as a connection's very first frame asks for files only, and the same frame back grants it.
 """
 
 from collections import deque
@@ -17,6 +18,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from converter.iec.link104.frames import (
+    FILES_ONLY,
     MODULUS,
     Function,
     Information,
@@ -65,7 +67,12 @@ class Stopped:
     pass
 
 
-Event = Received | Acknowledged | Started | Stopped
+@dataclass(frozen=True, slots=True)
+class FilesOnly:
+    pass
+
+
+Event = Received | Acknowledged | Started | Stopped | FilesOnly
 
 _CONFIRMS = {
     Function.STARTDT_CON: Function.STARTDT_ACT,
@@ -86,7 +93,8 @@ class Link:
         observer: Callable[[bool, bytes], None] | None = None,
     ) -> None:
         self.state = State.STOPPED
-        self._parameters = parameters
+        self.parameters = parameters
+        self._is_new = True  # no frame has arrived
         self._controlling = controlling
         self._observer = observer
         self._input = bytearray()
@@ -112,7 +120,10 @@ class Link:
                 self._observer(False, octets)
             self._heard_at = now
             frame = decode_frame(octets)
-            if isinstance(frame, Function):
+            is_first, self._is_new = self._is_new, False
+            if is_first and octets == FILES_ONLY:
+                self._events.append(FilesOnly())
+            elif isinstance(frame, Function):
                 self._on_function(frame)
             else:
                 self._on_numbered(frame, now)
@@ -121,7 +132,7 @@ class Link:
     @property
     def room(self) -> int:
         """How many ASDUs may be sent now."""
-        return self._parameters.k - len(self._sent_at) if self.state is State.STARTED else 0
+        return max(self.parameters.k - len(self._sent_at), 0) if self.state is State.STARTED else 0
 
     def send(self, asdu: bytes, now: float) -> None:
         if not self.room:
@@ -130,6 +141,17 @@ class Link:
         self._next_sent = (self._next_sent + 1) % MODULUS
         self._sent_at.append(now)
         self._owed = 0
+
+    def say_files_only(self) -> None:
+        """The controlling end asks with this, and the other end grants; `FilesOnly` follows at the peer."""
+        self._emit(FILES_ONLY)
+
+    def test(self, now: float) -> None:
+        self._ask(Function.TESTFR_ACT, now)
+
+    @property
+    def is_testing(self) -> bool:
+        return Function.TESTFR_ACT in self._asked_at
 
     def start(self, now: float) -> None:
         """The controlling end asks for data transfer; `Started` follows."""
@@ -149,7 +171,7 @@ class Link:
 
     def drain(self) -> bytes:
         """All frames to be written, as one piece."""
-        if self._owed >= self._parameters.w or self.state is State.STOPPING:
+        if self._owed >= self.parameters.w or self.state is State.STOPPING:
             self.acknowledge()
         data = b"".join(self._output)
         self._output.clear()
@@ -158,9 +180,9 @@ class Link:
     @property
     def deadline(self) -> float:
         """When `expire` is due next."""
-        parameters = self._parameters
+        parameters = self.parameters
         times = [asked + parameters.t1 for asked in self._asked_at.values()]
-        if Function.TESTFR_ACT not in self._asked_at:
+        if not self.is_testing:
             times.append(self._heard_at + parameters.t3)
         if self._sent_at:
             times.append(self._sent_at[0] + parameters.t1)
@@ -170,16 +192,16 @@ class Link:
 
     def expire(self, now: float) -> None:
         """Run the timers that are due. Calling early does no harm."""
-        t1 = self._parameters.t1
+        t1 = self.parameters.t1
         if self._sent_at and now >= self._sent_at[0] + t1:
             raise LinkError(f"frame {self._oldest()} was not acknowledged within t1 ({t1:g} s)")
         for function, asked in self._asked_at.items():
             if now >= asked + t1:
                 raise LinkError(f"{function.name[:-4]} was not confirmed within t1 ({t1:g} s)")
-        if now >= self._owed_since + self._parameters.t2:
+        if now >= self._owed_since + self.parameters.t2:
             self.acknowledge()
-        if Function.TESTFR_ACT not in self._asked_at and now >= self._heard_at + self._parameters.t3:
-            self._ask(Function.TESTFR_ACT, now)
+        if not self.is_testing and now >= self._heard_at + self.parameters.t3:
+            self.test(now)
 
     def _on_numbered(self, frame: Information | Supervisory, now: float) -> None:
         if self.state is State.STOPPED:

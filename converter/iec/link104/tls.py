@@ -3,21 +3,11 @@
 import ssl
 from pathlib import Path
 
-from converter.iec.settings import TlsSettings
+MAX_FILE_SIZE = 4 << 20
 
 
 class TlsError(Exception):
     """A certificate or key file cannot be used."""
-
-
-def server_context(settings: TlsSettings) -> ssl.SSLContext:
-    """Only clients with a certificate from `client_ca` get through; the system's authorities do not count."""
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.minimum_version = ssl.TLSVersion.TLSv1_2
-    context.verify_mode = ssl.CERT_REQUIRED
-    load_identity(context, settings.certificate, settings.key)
-    load_authority(context, settings.client_ca)
-    return context
 
 
 def load_identity(context: ssl.SSLContext, certificate: Path, key: Path) -> None:
@@ -25,8 +15,8 @@ def load_identity(context: ssl.SSLContext, certificate: Path, key: Path) -> None
         # OpenSSL would ask on the terminal, where nobody answers.
         raise TlsError(f"the TLS key {key} is protected by a password; store it without one")
 
-    _require_readable(certificate, "certificate")
-    _require_readable(key, "key")
+    read_file(certificate, "certificate")
+    read_file(key, "key")
     try:
         context.load_cert_chain(certificate, key, refuse_password)
     except ssl.SSLError as error:
@@ -39,7 +29,9 @@ def load_identity(context: ssl.SSLContext, certificate: Path, key: Path) -> None
 
 
 def load_authority(context: ssl.SSLContext, path: Path) -> None:
-    _require_readable(path, "authority")
+    """Trust what the file names, also an issuing authority without the root above it."""
+    read_file(path, "authority")
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     try:
         context.load_verify_locations(path)
     except ssl.SSLError as error:
@@ -55,9 +47,13 @@ def explain(error: OSError) -> str:
     return error.strerror or str(error) or "the peer hung up"
 
 
-def _require_readable(path: Path, role: str) -> None:
-    """OpenSSL does not say which file it could not open."""
+def read_file(path: Path, role: str) -> bytes:
+    """Also before OpenSSL reads a file, since that does not say which one it could not open."""
     try:
-        path.open("rb").close()
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_SIZE + 1)
     except OSError as error:
         raise TlsError(f"cannot read the TLS {role} {path}: {error.strerror}") from error
+    if len(data) > MAX_FILE_SIZE:
+        raise TlsError(f"the TLS {role} {path} is larger than {MAX_FILE_SIZE >> 20} MiB")
+    return data

@@ -2,49 +2,23 @@
 
 import os
 import socket
-import ssl
 import struct
 from asyncio import to_thread
 from contextlib import ExitStack, suppress
-from dataclasses import replace
-from datetime import UTC, datetime
 
 import pytest
-import trustme
-from cryptography.hazmat.primitives import serialization
 
 from converter.iec.link104 import server as server_module
-from converter.iec.link104.server import READ_SIZE, WRITE_BUFFER, ListenError
+from converter.iec.link104.server import ListenError
+from converter.iec.link104.wire import READ_SIZE, WRITE_BUFFER
 from converter.iec.points import Quality
-from converter.iec.settings import TlsSettings
-from tests.iec.link104.serving import group, serve
+from tests.iec.link104.serving import answers, client_context, frames_until_closed, group, interrogate, serve
 from tests.support.objects import objects
 from tests.support.outstation import ALARM, floats
-from tests.support.raw104 import STARTDT_ACT, STARTDT_CON, TESTFR_ACT, TESTFR_CON, Raw104, i_frame
+from tests.support.raw104 import STARTDT_ACT, STARTDT_CON, TESTFR_ACT, Raw104, i_frame
 from tests.support.waiting import until
 
 PING = bytes.fromhex("68 01 06 00 01 00 00 00 00 aa 55")
-
-
-def answers(client):
-    client.write(TESTFR_ACT)
-    while client.frame() != TESTFR_CON:
-        pass
-    return True
-
-
-def frames_until_closed(port, **options):
-    try:
-        with Raw104(port, **options) as client:
-            client.write(STARTDT_ACT)
-            return client.rest()
-    except (ConnectionError, ssl.SSLError):
-        return []
-
-
-def interrogate(port, **options):
-    with Raw104(port, **options).start() as client:
-        return client.interrogate(1)
 
 
 async def test_an_interrogation_of_10000_points_is_complete(tmp_path):
@@ -115,6 +89,7 @@ async def test_200_rounds_of_connect_and_drop_leave_nothing_behind(tmp_path):
 
 async def test_a_full_server_refuses_until_an_idle_connection_can_make_way(tmp_path, monkeypatch):
     monkeypatch.setattr(server_module, "IDLE_GRACE", 1000)
+    monkeypatch.setattr(server_module, "FIRST_FRAME_WAIT", 0.05)
     async with serve(tmp_path, max_connections=3) as served:
         with ExitStack() as stack:
             active, standby, silent = (stack.enter_context(Raw104(served.port)) for _ in range(3))
@@ -128,25 +103,6 @@ async def test_a_full_server_refuses_until_an_idle_connection_can_make_way(tmp_p
             newcomer = stack.enter_context(Raw104(served.port))
             assert await to_thread(silent.rest) == []
             assert await to_thread(lambda: all(map(answers, (active, standby, newcomer))))
-
-
-@pytest.fixture
-def pki(tmp_path):
-    authority = trustme.CA()
-    issued = authority.issue_cert("127.0.0.1")
-    settings = TlsSettings(tmp_path / "station.pem", tmp_path / "station.key", tmp_path / "ca.pem")
-    issued.cert_chain_pems[0].write_to_path(settings.certificate)
-    issued.private_key_pem.write_to_path(settings.key)
-    authority.cert_pem.write_to_path(settings.client_ca)
-    return authority, settings
-
-
-def client_context(authority, identity):
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    authority.configure_trust(context)
-    if identity:
-        identity.configure_cert(context)
-    return context
 
 
 @pytest.mark.parametrize("secure", [False, True])
@@ -164,72 +120,14 @@ async def test_a_flooding_peer_that_never_reads_costs_bounded_memory_and_delays_
     async with serve(tmp_path, tls=settings if secure else None, t3=100) as served:
         with await to_thread(Raw104, served.port, tls=tls) as flooder:
             await until(served.server.connections)
-            transport = served.server._connections[0]._wire
+            transport = next(iter(served.server._connections))._wire.transport
             for sock in (flooder.socket, transport.get_extra_info("socket")):
                 for option in (socket.SO_SNDBUF, socket.SO_RCVBUF):
                     sock.setsockopt(socket.SOL_SOCKET, option, 65536)
             await to_thread(flood, flooder)
-            assert transport.get_write_buffer_size() <= WRITE_BUFFER + 2 * READ_SIZE
+            growth = 6 if secure else 1  # a record for each frame of 6 octets
+            assert transport.get_write_buffer_size() <= WRITE_BUFFER + 2 * READ_SIZE * growth
             assert (await to_thread(interrogate, served.port, tls=tls))[-1][2] == 10
-
-
-async def test_tls_serves_only_listed_clients_with_a_valid_certificate(tmp_path, pki, caplog):
-    authority, settings = pki
-    good = client_context(authority, authority.issue_cert("centre.test"))
-    expired = authority.issue_cert("centre.test", not_after=datetime(2020, 1, 1, tzinfo=UTC))
-    async with serve(tmp_path, tls=settings) as served:
-        for identity in (None, trustme.CA().issue_cert("centre.test"), expired):
-            assert (
-                await to_thread(frames_until_closed, served.port, tls=client_context(authority, identity))
-                == []
-            )
-        assert await to_thread(frames_until_closed, served.port, tls=good, source="127.0.0.2") == []
-        assert STARTDT_CON not in await to_thread(frames_until_closed, served.port)
-        assert (await to_thread(interrogate, served.port, tls=good))[-1][2] == 10
-        await until(lambda: not served.server.connections())
-    assert "certificate has expired" in caplog.text
-    assert "did not return a certificate" in caplog.text
-    assert not [record for record in caplog.records if record.name == "asyncio"]
-
-
-async def test_stalled_handshakes_are_bounded_and_take_no_slot(tmp_path, pki):
-    authority, settings = pki
-    good = client_context(authority, authority.issue_cert("centre.test"))
-    async with serve(tmp_path, tls=settings, max_connections=1) as served:
-        with ExitStack() as stack:
-            stalled = [stack.enter_context(Raw104(served.port)) for _ in range(server_module.MAX_HANDSHAKES)]
-            assert (await to_thread(interrogate, served.port, tls=good))[-1][2] == 10
-            assert await to_thread(stalled[0].rest) == []
-
-
-async def test_a_handshake_times_out(tmp_path, pki, monkeypatch, caplog):
-    monkeypatch.setattr(server_module, "HANDSHAKE_TIMEOUT", 0.05)
-    async with serve(tmp_path, tls=pki[1]) as served:
-        with Raw104(served.port) as client:
-            assert await to_thread(client.rest) == []
-        await until(lambda: "handshake" in caplog.text)
-
-
-async def test_unusable_tls_files_are_named(tmp_path, pki):
-    authority, good = pki
-    rubbish, other, locked = tmp_path / "rubbish", tmp_path / "other.key", tmp_path / "locked.key"
-    rubbish.write_text("hello")
-    authority.issue_cert("other.test").private_key_pem.write_to_path(other)
-    key = serialization.load_pem_private_key(good.key.read_bytes(), None)
-    encryption = serialization.BestAvailableEncryption(b"password")
-    locked.write_bytes(
-        key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, encryption)
-    )
-    for change, complaint in [
-        ({"key": tmp_path / "absent"}, "cannot read the TLS key .*absent: No such file"),
-        ({"certificate": rubbish}, "rubbish.*must be PEM"),
-        ({"key": other}, "does not belong to the certificate"),
-        ({"key": locked}, "protected by a password"),
-        ({"client_ca": rubbish}, "rubbish holds no certificate"),
-    ]:
-        with pytest.raises(ListenError, match=complaint):
-            async with serve(tmp_path, tls=replace(good, **change)):
-                pass
 
 
 async def test_a_busy_port_is_named(tmp_path):
