@@ -1,10 +1,14 @@
 """The balanced station: each end sends requests and answers the other's. No I/O and no clock."""
 
+from converter.iec.asdu import TypeId
 from converter.iec.link101.conversation import Conversation
 from converter.iec.link101.frames import Frame, Request
 from converter.iec.link101.primary import Primary
 from converter.iec.link101.secondary import Secondary
 from converter.iec.settings import Iec101Settings
+
+_HARMLESS_TYPES = (TypeId.INTERROGATION, TypeId.READ, TypeId.CLOCK_SYNC, TypeId.TEST, TypeId.TEST_TIMED)
+_FIRST_FREEZE = 0x40  # QCC
 
 
 class BalancedStation:
@@ -12,7 +16,7 @@ class BalancedStation:
         self._conversation = conversation
         self._primary = Primary(settings, conversation, now)
         self._secondary = Secondary(settings, conversation)
-        self._start_up_time = settings.link_timeout * (settings.link_retries + 1)
+        self._start_up_time = self._primary.start_up_time
         self._heard_at = now
 
     @property
@@ -31,6 +35,9 @@ class BalancedStation:
             return None
         if frame.function == Request.RESET_LINK:
             self._follow_reset(now)
+        elif not self._secondary.is_reset and self._primary.has_sent_data and _is_harmless_twice(frame):
+            # The peer has missed our restart. Silence would lose what our data has just provoked.
+            self._secondary.is_reset = True
         return self._secondary.answer(frame)
 
     def advance(self, now: float) -> Frame | None:
@@ -46,9 +53,20 @@ class BalancedStation:
         A reset right after ours is only the other half of the start-up. To answer that with a further one
         would never end with a peer that does the same.
         """
-        reset_at = self._primary.reset_at
+        reset_at, self._primary.peer_has_reset = self._primary.reset_at, True
         if reset_at is not None and now < reset_at + self._start_up_time and not self._conversation.commanded:
             return
         self._conversation.end()
         if not self._primary.is_resetting:
             self._primary.start_over(now)
+
+
+def _is_harmless_twice(request: Frame) -> bool:
+    """Without a reset we cannot tell a new request from a repeat of one executed before our restart."""
+    if request.count is None or request.function not in (Request.TEST_LINK, Request.USER_DATA):
+        return False
+    if not request.asdu:
+        return True
+    if request.asdu[0] == TypeId.COUNTER_INTERROGATION:
+        return request.asdu[-1] < _FIRST_FREEZE
+    return request.asdu[0] in _HARMLESS_TYPES

@@ -30,8 +30,13 @@ class Conversation:
             session.close(announce_again=True)
 
     @property
-    def waiting(self) -> bool:
-        return self._session is not None and self._session.waiting()
+    def has_class_1(self) -> bool:
+        return self._session is not None and self._session.waiting(class_1_only=True)
+
+    @property
+    def announcing(self) -> bool:
+        """An end of initialisation is the next thing to go."""
+        return bool(self._channel.announcements)
 
     @property
     def congested(self) -> bool:
@@ -41,8 +46,8 @@ class Conversation:
         self.commanded = True
         return self.begin().receive(asdu)
 
-    def take(self) -> bytes | None:
-        asdu = self.begin().take()
+    def take(self, class_1_only: bool = False) -> bytes | None:
+        asdu = self.begin().take(class_1_only=class_1_only)
         self.unconfirmed = asdu is not None
         return asdu
 

@@ -26,13 +26,20 @@ class Driver:
     """Make it inside the loop, before points are reported: its channel queues events from then on."""
 
     def __init__(self, settings: Iec101Settings, outstation: Outstation, tap: Tap | None = None) -> None:
-        self.channel = outstation.add_channel(
-            CHANNEL, settings.widths, max_asdu(settings.link_address_size), settings.read_only
-        )
+        longest = max_asdu(settings.link_address_size, settings.max_frame_length)
+        self.channel = outstation.add_channel(CHANNEL, settings.widths, longest, settings.read_only)
         self._settings = settings
         self._link = Link(settings, self.channel, self._write, tap)
         self._line = Line("101 link", settings.line, self._link)
         self._task: asyncio.Task[None] | None = None
+
+    @property
+    def tap(self) -> Tap | None:
+        return self._link.tap
+
+    @tap.setter
+    def tap(self, tap: Tap | None) -> None:
+        self._link.tap = tap
 
     def start(self) -> None:
         """Never fails: a port that cannot be opened is logged and tried again."""

@@ -98,5 +98,5 @@ def checksum(body: bytes | bytearray) -> int:
     return sum(body) & 0xFF
 
 
-def max_asdu(address_size: int) -> int:
-    return MAX_LENGTH - 1 - address_size
+def max_asdu(address_size: int, max_length: int = MAX_LENGTH) -> int:
+    return max_length - 1 - address_size

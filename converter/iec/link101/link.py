@@ -34,7 +34,7 @@ class Link:
         self._channel = channel
         self._clock = channel.clock
         self._write = write
-        self._tap = tap
+        self.tap = tap
         self._conversation = Conversation(channel, settings.line.port, self._advance_soon)
         self._parser = self._new_parser()
         self._station: UnbalancedStation | BalancedStation | None = None
@@ -93,11 +93,16 @@ class Link:
             # Taking such frames would let a looped line acknowledge our events.
             self._suspect("frames arrive with our own DIR bit: check `direction_bit`, `mode` and `echo`")
             return False
-        if settings.link_address_size == 0 or frame.address == settings.link_address:
+        if settings.link_address_size == 0 or frame.address in (
+            settings.link_address,
+            settings.centre_link_address,
+        ):
             return True
         if frame.address == 256**settings.link_address_size - 1:
             return frame.is_request and frame.function == Request.USER_DATA_WITHOUT_REPLY
-        self._suspect(f"frames arrive for link address {frame.address}: check `link_address`")
+        is_reply = settings.mode == "balanced" and not frame.is_request
+        key = "centre_link_address" if is_reply else "link_address"
+        self._suspect(f"frames arrive for link address {frame.address}: check `{key}`")
         return False
 
     def _on_fault(self, fault: Fault) -> None:
@@ -142,8 +147,8 @@ class Link:
     def _observe(self, sent: bool, frame: Frame) -> None:
         if trace.isEnabledFor(logging.DEBUG):
             trace.debug("%s: %s", "sent" if sent else "received", frame.describe())
-        if self._tap is not None:
+        if self.tap is not None:
             if frame.asdu:
                 masked = self._channel.application.mask(frame.asdu, self._channel.widths)
                 frame = dataclasses.replace(frame, asdu=masked)
-            self._tap(sent, frame)
+            self.tap(sent, frame)

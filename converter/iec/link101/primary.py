@@ -4,11 +4,12 @@
 - An unanswered request is repeated with the same FCB. After `link_retries` repeats it all starts over.
 - While the peer shows DFC, only its status is asked for.
 - An idle link is tested.
+- The end of initialisation gives the peer time to reset its own direction, since it provokes commands.
 
 An acknowledgement does not say which frame it is for, so a surplus one would confirm a frame that may never
-have arrived. Two things keep it from doing so. After each reply we pause for as long as a double of either
-frame would take on the line. After a repeat, which may be acknowledged twice, or a reply out of turn, we ask
-for the status: that answer looks different, and comes behind all older ones.
+have arrived. Two things keep it from doing so. After each reply, none counts for as long as a double of
+either frame would take on the line (`ReplyGuard`). After a repeat, which may be acknowledged twice, or a
+reply out of turn, we ask for the status: that answer looks different, and comes behind all older ones.
 """
 
 from converter.iec.link101.conversation import Conversation
@@ -23,16 +24,21 @@ from converter.iec.link101.frames import (
     Reply,
     Request,
 )
+from converter.iec.link101.reply_guard import ReplyGuard
 from converter.iec.settings import Iec101Settings
 
 IDLE_TEST = 10.0
-REPLY_PAUSE = 0.02  # one burst of a USB adapter; the time of both frames is added
+REPLY_PAUSE = 0.02  # one burst of a USB adapter
 _FIXED_FRAME = 6  # octets at most
 
 
 class Primary:
     def __init__(self, settings: Iec101Settings, conversation: Conversation, now: float) -> None:
         self.reset_at: float | None = None  # when the peer acknowledged our reset
+        self.peer_has_reset = False
+        self.has_sent_data = False
+        self.start_up_time = settings.link_timeout * (settings.link_retries + 1)
+        self._guard = ReplyGuard(REPLY_PAUSE)
         self._settings = settings
         self._conversation = conversation
         self._test = Request.TEST_LINK
@@ -40,7 +46,7 @@ class Primary:
         self._asked: Frame | None = None  # awaits its reply
         self._asked_at = now
         self._repeats = 0
-        self._refused: Frame | None = None  # goes again when the peer has room
+        self._held: Frame | None = None  # goes when the peer has room, or the guard allows it
         self._refusals = 0
         self._needs_status = True
         self._due = now  # the end of the wait for a reply, or of the pause after one
@@ -57,7 +63,7 @@ class Primary:
     def start_over(self, now: float) -> None:
         if self.reset_at is not None:
             self._conversation.end()
-        self.reset_at = self._asked = self._refused = self._idle_until = None
+        self.reset_at = self._asked = self._held = self._idle_until = None
         self._refusals, self._needs_status, self._due = 0, True, now
 
     def receive(self, reply: Frame, now: float) -> None:
@@ -68,12 +74,14 @@ class Primary:
             if reply.function == Reply.STATUS:
                 self._needs_status = False
                 self._answered(asked, reply, now)
+        elif asked.count is not None and now < self._guard.until:
+            return  # too soon to be for this request
         elif reply.function == Reply.ACK:
             self._acknowledged(asked, now)
             self._needs_status = self._repeats > 0
             self._answered(asked, reply, now)
         elif reply.function == Reply.NACK and asked.count is not None:
-            self._refused, self._refusals, self._needs_status = asked, self._refusals + 1, True
+            self._held, self._refusals, self._needs_status = asked, self._refusals + 1, True
             self._asked, self._due = None, now + self._settings.link_timeout
             if self._refusals > self._settings.link_retries:
                 self.start_over(now)
@@ -89,7 +97,13 @@ class Primary:
         if self._asked is not None and self._repeats >= self._settings.link_retries:
             self.start_over(now)
         if self._asked is None:
-            self._asked, self._repeats = self._next_request(now), 0
+            request = self._next_request(now)
+            if request is not None and request.count is not None:
+                earliest = self._guard.earliest(self._wire_time(request, 0))
+                if now < earliest:
+                    self._held, self._idle_until, self._due = request, None, earliest
+                    return None
+            self._asked, self._repeats = request, 0
         else:
             self._repeats += 1
         if self._asked is not None:
@@ -113,8 +127,8 @@ class Primary:
 
     def _answered(self, request: Frame, reply: Frame, now: float) -> None:
         self._asked = None
-        # A quick reply proves that the line is faster than its `baud`, as a network is.
-        self._due = now + REPLY_PAUSE + min(self._wire_time(request, _FIXED_FRAME), now - self._asked_at)
+        self._guard.replied(now, now - self._asked_at, self._wire_time(request, _FIXED_FRAME))
+        self._due = self._guard.earliest(self._wire_time(request, MAX_FRAME))
         # A reset may be what a busy peer is waiting for.
         if reply.control & BUSY and self.reset_at is not None:
             self._needs_status = True
@@ -125,11 +139,16 @@ class Primary:
             return self._make(Request.STATUS)
         if self.reset_at is None:
             return self._make(Request.RESET_LINK)
-        if self._refused is not None:
-            refused, self._refused = self._refused, None
-            return refused
+        if self._held is not None:
+            held, self._held = self._held, None
+            return held
+        start_up_ends = self.reset_at + self.start_up_time
+        if self._conversation.announcing and not self.peer_has_reset and now < start_up_ends:
+            self._idle_until = start_up_ends
+            return None
         asdu = self._conversation.take()
         if asdu is not None:
+            self.has_sent_data = True
             return self._make(Request.USER_DATA, asdu)
         if self._idle_until is None:
             self._idle_until = now + IDLE_TEST
@@ -140,4 +159,5 @@ class Primary:
         if function in (Request.USER_DATA, Request.TEST_LINK):
             self._count = not self._count
             control |= COUNT_VALID | COUNT * self._count
-        return Frame(control, self._settings.link_address, asdu)
+        centre = self._settings.centre_link_address
+        return Frame(control, self._settings.link_address if centre is None else centre, asdu)

@@ -5,7 +5,7 @@
 - A request with the FCB of the one before is not executed, and gets that one's reply again.
 - The first request after a reset is new whatever its FCB, since there is nothing that it could repeat.
 - In unbalanced mode the next FCB confirms the data of the last reply, and nothing else does.
-- All our data is class 1, and a class 2 poll gets it too.
+- ACD is set while class 1 data waits. A class 2 poll gets that too, so a master may poll class 2 alone.
 """
 
 from converter.iec.link101.conversation import Conversation
@@ -78,12 +78,12 @@ class Secondary:
             return self._make(Reply.ACK)
         if request.function == Request.USER_DATA:
             return self._make(Reply.ACK if self._conversation.receive(request.asdu) else Reply.NACK)
-        asdu = self._conversation.take()
+        asdu = self._conversation.take(class_1_only=request.function == Request.CLASS_1)
         return self._make(Reply.NO_DATA) if asdu is None else self._make(Reply.USER_DATA, asdu)
 
     def _make(self, function: Reply, asdu: bytes = b"") -> Frame:
         flags = BUSY * self._conversation.congested
-        if self._polled and self._conversation.waiting:
+        if self._polled and self._conversation.has_class_1:
             flags |= ACCESS_DEMAND
         if self._settings.single_char_ack and not flags and function in (Reply.ACK, Reply.NO_DATA):
             return SINGLE_CHARACTER

@@ -28,15 +28,19 @@ def temperatures(asdus):
 
 
 class Bench:
-    def __init__(self, directory, clock, line=LINE, tap=None, **settings):
+    def __init__(self, directory, clock, line=LINE, tap=None, station=None, announce=False, **settings):
         self.clock = clock
         self.settings = settings = Iec101Settings(line, **settings)
-        self.station = build_station(directory, clock)
+        self.station = build_station(directory, clock, **(station or {}))
         self.backend = self.station.backend
         self.channel = self.station.outstation.add_channel(
-            "iec101", settings.widths, max_asdu(settings.link_address_size), settings.read_only
+            "iec101",
+            settings.widths,
+            max_asdu(settings.link_address_size, settings.max_frame_length),
+            settings.read_only,
         )
-        self.channel.announcements.clear()
+        if not announce:
+            self.channel.announcements.clear()
         self._written = []
         self.write = self._written.append  # replace it to hear the link's bytes at once
         self.link = Link(settings, self.channel, lambda data: self.write(data), tap)

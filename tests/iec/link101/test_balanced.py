@@ -2,7 +2,7 @@ import pytest
 
 from converter.iec.link101.primary import IDLE_TEST
 from converter.lines.settings import LineSettings
-from tests.iec.link101.bench import EXECUTE, SELECT, SET_7, temperatures
+from tests.iec.link101.bench import EXECUTE, INTERROGATE, SELECT, SET_7, temperatures
 from tests.support.master101 import unframe
 
 # Ours have DIR 0, the peer's DIR 1.
@@ -249,3 +249,54 @@ def test_a_closed_line_leaves_no_timer_that_sends(bench):
     bench.link.opened()
     assert bench.wait() == OUR_STATUS_REQUEST
     assert events(start(bench)) == (0x73, [1])
+
+
+def restarted(make_bench):
+    """Our direction is up, and the end of initialisation waits."""
+    bench = make_bench(mode="balanced", announce=True)
+    bench.wait()
+    assert start(bench) == ""
+    return bench
+
+
+def test_the_end_of_initialisation_waits_for_the_peers_reset(make_bench):
+    bench = restarted(make_bench)
+    assert bench.wait(3) == ""
+    assert bench.say(RESET).startswith(f"{OUR_ACK} 68 0c 0c 68 73 01 46")
+
+
+@pytest.mark.parametrize("first", [INTERROGATE, "65 01 06 00 01 00 00 00 00 05"])
+@pytest.mark.parametrize("control", [0xD3, 0xF3])
+def test_a_peer_that_missed_our_restart_gets_the_answer_that_type_70_provokes(make_bench, control, first):
+    bench = restarted(make_bench)
+    assert bench.wait(4).startswith("68 0c 0c 68 73 01 46")
+    assert bench.tell(control, first) == OUR_ACK
+    asdus = [unframe(bytes.fromhex(answer(bench, ACK)))[1] for _ in range(2)]
+    assert asdus[1].hex(" ") == first.replace("01 06", "01 07")
+    bench.tell(control ^ 0x20, SET_7)
+    assert len(bench.backend.writes) == 1
+
+
+@pytest.mark.parametrize("first", [SET_7, "65 01 06 00 01 00 00 00 00 45", "69 01 06 00 01 00 00 00 00 02"])
+def test_what_may_have_been_executed_before_our_restart_still_needs_a_reset(make_bench, first):
+    bench = restarted(make_bench)
+    bench.wait(4)
+    assert bench.tell(0xF3, first) == ""
+    assert (bench.backend.writes, bench.backend.calls) == ([], [])
+
+
+def test_a_peer_with_an_address_of_its_own(make_bench):
+    bench = make_bench(mode="balanced", link_address=3, centre_link_address=2)
+    assert report(bench, 1) == "10 49 02 4b 16"
+    assert answer(bench, "10 8b 02 8d 16") == "10 40 02 42 16"
+    assert answer(bench, "10 80 02 82 16").startswith("68 15 15 68 73 02 23")
+    assert bench.say("10 c0 03 c3 16") == "10 00 03 03 16"
+    assert (answer(bench, "10 80 04 84 16"), bench.depth) == ("", 1)
+    assert (answer(bench, "10 80 02 82 16"), bench.depth) == ("", 0)
+
+
+def test_replies_under_another_address_name_the_key(make_bench):
+    bench = make_bench(mode="balanced", link_address=3)
+    for _ in range(5):
+        answer(bench, "10 8b 02 8d 16")
+    assert bench.link.problem.endswith("link address 2: check `centre_link_address`")

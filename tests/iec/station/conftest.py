@@ -155,8 +155,8 @@ class Unbalanced101(Centre101):
         self.clock.advance()
         demand = self._request(0x49)[0] & 0x20
         asdu = self._counted(0x5A)[1]
-        assert bool(demand) == bool(asdu), "ACD is set exactly while data waits"
-        return asdu or None
+        assert bool(demand) == bool(asdu), "ACD is set exactly while class 1 data waits"
+        return asdu or self._counted(0x5B)[1] or None
 
 
 class Balanced101(Centre101):
