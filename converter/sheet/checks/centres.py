@@ -16,6 +16,12 @@ def check_centres(top: Fields, references: References) -> None:
         _check_iec104(top["iec104"], references)
     if top["iec101"]:
         _check_iec101(top["iec101"])
+    station = top["outstation"]
+    if station and station["clock_sync_timeout"] and station["clock"] in ("system", "synchronised"):
+        station.error(
+            "clock_sync_timeout",
+            "only 'clock: control_centre' follows clock syncs; set that, or remove this key",
+        )
 
 
 def _check_iec104(server: Fields, references: References) -> None:
@@ -32,12 +38,27 @@ def _check_iec104(server: Fields, references: References) -> None:
     if server["allow"] and server["groups"]:
         server.error("allow", "'groups' stands in place of this 'allow'; move its addresses into a group")
     _check_groups(server.each("groups"))
+    for group in server.each("groups"):
+        if group["client_names"] and server.lacks("tls"):
+            group.error("client_names", "these are names in certificates; add 'tls', or remove them")
     if tls := server["tls"]:
+        _check_ciphers(tls)
         for name, path in tls_files(tls).items():
             try:
                 references.read(path)
             except AbsentError as error:
                 tls.report(references.severity_of_absence, name, str(error))
+
+
+def _check_ciphers(tls: Fields) -> None:
+    if not tls["ciphers"]:
+        return
+    import ssl  # slow to load, and few sheets need it
+
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).set_ciphers(tls["ciphers"])
+    except (ssl.SSLError, ValueError):
+        tls.error("ciphers", "this selects no TLS 1.2 cipher suite; see 'openssl ciphers -s -tls1_2'")
 
 
 def _check_groups(groups: list[Fields]) -> None:
@@ -67,12 +88,18 @@ def _is_within(network: Network, other: Network) -> bool:
 
 
 def _check_iec101(link: Fields) -> None:
-    size, address = link["link_address_size"], link["link_address"]
+    size = link["link_address_size"]
     if size == 0 and link["mode"] == "unbalanced":
         link.error("link_address_size", "an unbalanced link needs a link address; use 1 or 2 octets")
-    if size == 1 and address and address >= 255:
+    for key in ("link_address", "centre_link_address"):
+        if size == 1 and link[key] and link[key] >= 255:
+            link.error(
+                key,
+                f"link address {link[key]} does not fit one octet, where 255 is the broadcast; "
+                "take a lower one, or set 'link_address_size: 2'",
+            )
+    if link["centre_link_address"] is not None and (link["mode"] == "unbalanced" or size == 0):
         link.error(
-            "link_address",
-            f"link address {address} does not fit one octet, where 255 is the broadcast; "
-            "take a lower one, or set 'link_address_size: 2'",
+            "centre_link_address",
+            "a control centre has an address only on a balanced link with link addresses; remove this key",
         )

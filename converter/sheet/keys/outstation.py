@@ -26,11 +26,20 @@ _READ_ONLY = Key(
     "read_only", BOOLEAN, "Refuse set-points, freezes, clock sync, reset and tunnelled writes.", "false"
 )
 
+_CLIENT_NAMES = Key(
+    "client_names", ListOf(NAME, least=1, most=256), "A client's certificate must hold one of these names."
+)
+_CIPHERS = replace(PATH, kind="text")
+_COUNTER_MODE = replace(choice(a="A", b="B", c="C", d="D"), schema={"enum": [*"ABCD"]}, choices=(*"ABCD",))
+
 TLS = Section(
     "tls",
     Key("certificate", PATH, "Our certificate, a PEM file.", required=True),
     Key("key", PATH, "Its private key, a PEM file without a password.", required=True),
     Key("client_ca", PATH, "The authority that signs the clients' certificates, a PEM file.", required=True),
+    Key("crl", PATH, "The revocation lists of those authorities, a PEM or DER file."),
+    _CLIENT_NAMES,
+    Key("ciphers", _CIPHERS, "The cipher suites for TLS 1.2, in OpenSSL's notation."),
 )
 
 GROUP = Section(
@@ -38,6 +47,7 @@ GROUP = Section(
     Key("name", NAME, "Names the group's event queue.", required=True),
     replace(ALLOW, description="The addresses or networks of the group's clients.", required=True),
     _READ_ONLY,
+    replace(_CLIENT_NAMES, description="Stands in place of tls.client_names for this group."),
 )
 
 IEC104 = Section(
@@ -66,6 +76,12 @@ IEC101 = Section(
     Key(
         "link_address_size", integer_among(0, 1, 2), "Octets of the link address; 0 only when balanced.", "1"
     ),
+    Key(
+        "centre_link_address",
+        integer(0, 65534),
+        "The control centre's link address in balanced mode, where it is not ours.",
+    ),
+    Key("max_frame_length", integer(32, 255), "The greatest length L of a frame.", "255"),
     Key("cot_size", integer_among(1, 2), "Octets of the cause of transmission.", "2"),
     Key("common_address_size", integer_among(1, 2), "Octets of the common address.", "2"),
     Key("ioa_size", integer_among(1, 2, 3), "Octets of the information object address.", "3"),
@@ -93,7 +109,12 @@ OUTSTATION = Section(
     Key(
         "commands", choice("both", "tagged", "untagged"), "Take commands with or without a time tag.", "both"
     ),
-    Key("clock", choice("system", "control_centre"), "Whose time our time tags follow.", "system"),
+    Key(
+        "clock",
+        choice("system", "synchronised", "control_centre"),
+        "Whose time our time tags follow.",
+        "system",
+    ),
     Key(
         "clock_sync_timeout",
         duration("1s", "720h"),
@@ -101,4 +122,12 @@ OUTSTATION = Section(
     ),
     Key("summer_time_bit", choice("obey", "ignore"), "Whether SU counts in a received time tag.", "obey"),
     Key("queue_size", integer(1, 10_000_000), "The most events that wait for one group or link.", "100000"),
+    Key(
+        "order",
+        choice("oldest_first", "alarms_first"),
+        "Whether indications and interrogations overtake a backlog of measurements.",
+        "oldest_first",
+    ),
+    Key("counter_mode", _COUNTER_MODE, "Who freezes totals, and whether they are sent unasked."),
+    Key("total_time_tags", BOOLEAN, "Send totals as type 37, and not as type 15.", "true"),
 )
