@@ -15,6 +15,9 @@ iec104:
   # For a real control centre, listen on 0.0.0.0:2404 and list its addresses under `allow`.
   listen: 127.0.0.1:2404
 
+outstation:
+  order: alarms_first  # after an outage, alarms do not wait behind old measurements
+
 web:
   listen: 127.0.0.1:8080
 
@@ -29,11 +32,11 @@ templates:
       - {name: Flow at base conditions, unit: m³/h, element: bba, ioa: 200, every: 10s, threshold: 25, group: 1}
       - {name: Line pressure, unit: bar, element: bdde, ioa: 201, every: 10s, threshold: 0.2, additive_threshold: 1}
       - name: Gas temperature
-        unit: 0.1 °C
+        unit: °C
         element: bdfe
         ioa: 202
         type: scaled
-        scale: {x0: -30, x100: 70, y0: -300, y100: 700}
+        scale: {x0: -30, x100: 70, y0: -300, y100: 700}  # sent in tenths
         every: 30s
     totals:
       - {name: Volume at base conditions, unit: m³, element: baaa, ioa: 300, every: 15min}
