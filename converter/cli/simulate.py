@@ -46,8 +46,8 @@ def command(
 ) -> None:
     """Simulate a sheet's devices and a bus master.
 
-    Where a bus's port is an unused path, a pty appears there, and for tcp:// on loopback the simulator
-    listens. So `run` works with the same sheet.
+    Where a bus's port is an unused path, a pty appears there, and for tcp:// or ipt:// on loopback the
+    simulator listens. So `run` works with the same sheet.
 
     \b
     Give faults with --fault, or type them while it runs. End one with =off.
@@ -98,6 +98,9 @@ def _attend(station: SimulatedStation) -> None:
     for name, bus in station.buses.items():
         devices = ", ".join(f"{device.name} ({device.address})" for device in bus.devices)
         click.echo(f"Simulating bus {name} on {bus.port}{': ' * bool(devices)}{devices}")
+    for endpoint, master in station.ipt.masters.items():
+        numbers = "".join(f", number {number}" for number in master.modems)
+        click.echo(f"Simulating an IP telemetry master on {endpoint}{numbers}")
     click.echo("Type a fault such as A:dead or A:dead=off (--help lists them). Ctrl-C ends.")
     for line in _typed_lines():
         for bus in station.buses.values():

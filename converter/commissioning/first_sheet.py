@@ -12,6 +12,7 @@ from converter.dsfg.catalogue import Known
 from converter.dsfg.characters import STATIONS
 from converter.dsfg.timing import BAUD_RATES, Timing
 from converter.dsfg.values import DataType
+from converter.sheet.keys.ipt import ipt_keys
 from converter.sheet.keys.scalars import spell_duration
 from converter.sheet.settings import Bus
 
@@ -44,6 +45,8 @@ def _bus(bus: Bus, password: object) -> Plain:
     line = bus.line
     usual = Bus(name=bus.name, line=line, timing=Timing.at(line.baud if bus.address else min(BAUD_RATES)))
     plain: Plain = {"protocol": bus.protocol, "port": line.port, "baud": line.baud}
+    if line.ipt is not None:
+        plain["ipt"] = ipt_keys(line.ipt)
     plain["parity"] = "software" if line.framing == "8N1" else "port"
     plain |= {name: True for name in ("rs485", "echo") if getattr(line, name)}
     plain |= (

@@ -4,10 +4,10 @@ import contextlib
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from ipaddress import ip_address
 from pathlib import Path
 from typing import Protocol, Self
 
+from converter.lines.access import is_loopback
 from converter.lines.serial_port import LineError
 from converter.lines.settings import TCP_PREFIX, Endpoint
 from converter.sheet import settings
@@ -15,6 +15,7 @@ from converter.sim.bus.runner import SimulatedBus
 from converter.sim.devices.device import Device
 from converter.sim.devices.from_sheet import build_devices
 from converter.sim.dfue.dfue import SimulatedRemote
+from converter.sim.ipt_station import SimulatedMasters
 from converter.sim.meters.line import SimulatedMeters
 from converter.sim.meters.meter import build_meter
 from converter.sim.ports import End, PtyEnd, SerialEnd, TcpEnd
@@ -57,6 +58,8 @@ def choose_end(bus: settings.Bus, options: Options) -> End:
         if adapter.port.lower().startswith(TCP_PREFIX):
             raise LineError(f"--port names a serial adapter; put {adapter.port} into the sheet instead")
         return SerialEnd(adapter)
+    if line.is_ipt:
+        return TcpEnd(Endpoint("127.0.0.1", 0))  # the simulated master puts calls through to it
     if line.endpoint is not None:
         return _listener(line.endpoint)
     if os.path.abspath(line.port).startswith("/dev/"):
@@ -70,9 +73,8 @@ def choose_end(bus: settings.Bus, options: Options) -> End:
 
 
 def _listener(endpoint: Endpoint) -> TcpEnd:
-    with contextlib.suppress(ValueError):
-        if endpoint.host == "localhost" or ip_address(endpoint.host).is_loopback:
-            return TcpEnd(endpoint)
+    if is_loopback(endpoint.host):
+        return TcpEnd(endpoint)
     raise LineError(f"{endpoint} is not on loopback; use 127.0.0.1, or name a serial adapter with --port")
 
 
@@ -94,7 +96,7 @@ def _class_a(bus: settings.Bus, entries: Sequence[settings.Device], options: Opt
 
 def _remote_end(bus: settings.Bus, options: Options) -> End:
     end = choose_end(bus, options)
-    return ModemEnd(bus.line.endpoint) if bus.line.endpoint and isinstance(end, TcpEnd) else end
+    return ModemEnd(end.endpoint) if isinstance(end, TcpEnd) else end
 
 
 def _class_b(bus: settings.Bus, entries: Sequence[settings.Device], options: Options) -> Simulation:
@@ -129,6 +131,7 @@ class SimulatedStation:
             )
             for name, bus in sheet.buses.items()
         }
+        self.ipt = SimulatedMasters(sheet, lambda name: self.buses[name].port)
 
     @property
     def devices(self) -> list[Device]:
@@ -147,9 +150,11 @@ class SimulatedStation:
             for bus in self.buses.values():
                 bus.start()
                 started.callback(bus.close)
+            self.ipt.start()
             started.pop_all()
 
     def close(self) -> None:
+        self.ipt.close()
         for bus in self.buses.values():
             bus.close()
 

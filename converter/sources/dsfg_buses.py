@@ -124,6 +124,7 @@ class StationBus(DsfgBus):
             settings.idle_timeout,
             own_elements=self._own_elements,
             telegram_timeout=self.settings.timing.telegram,
+            ipt=settings.ipt,
         )
         try:
             await self._dial_in.start()

@@ -1,20 +1,23 @@
 """Be the DFÜ of our bus: a TCP listener for remote centres."""
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from ipaddress import ip_network
 from typing import cast
 
 from converter.dsfg.exchange import Exchange
+from converter.dsfg.remote.called import CalledConnection
 from converter.dsfg.remote.reception import Account, Caller, Reception
 from converter.dsfg.remote.session import Bus
 from converter.dsfg.timing import BAUD_RATES, Timing
 from converter.lines.access import Network, is_listed
-from converter.lines.listening import Listener, serve
+from converter.lines.ipt.account import answering
+from converter.lines.listening import serve
 from converter.lines.parity import strip_parity
 from converter.lines.port import tune_socket
-from converter.lines.settings import Endpoint
+from converter.lines.settings import Endpoint, IptSettings
 
 MAX_UNREAD = 256 * 1024  # what a centre may leave unread, beyond the kernel's buffer
 
@@ -30,13 +33,14 @@ class DialInServer:
     def __init__(
         self,
         exchange: Exchange,
-        listen: Endpoint,
+        listen: Endpoint | None,
         allow: Sequence[Network],
         identity: str,
         accounts: Sequence[Account],
         idle_timeout: float,
         own_elements: Callable[[], Mapping[str, str]],
         telegram_timeout: float = _LONGEST_TS,
+        ipt: IptSettings | None = None,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._exchange = exchange
@@ -44,19 +48,26 @@ class DialInServer:
         self._allow = allow or _LOOPBACK
         bus = Bus(exchange, self._loop, own_elements, telegram_timeout)
         self._reception = Reception(bus, identity, accounts, idle_timeout)
-        self._server: Listener | None = None
+        self._ipt = ipt
+        self._doors: contextlib.ExitStack | None = None  # while it is open
 
     async def start(self) -> None:
         """Raises OSError."""
-        self._server = await serve(lambda: _Connection(self._reception, self._allow), self._listen)
+        doors = contextlib.ExitStack()
+        if self._listen is not None:
+            listener = await serve(lambda: _Connection(self._reception, self._allow), self._listen)
+            doors.callback(listener.close)
+            log.info("%s: centres can dial in at %s", self._exchange.name, self._listen)
+        if self._ipt is not None:
+            doors.enter_context(answering(self._ipt, lambda: CalledConnection(self._reception)))
+        self._doors = doors
         self._exchange.observers.append(self._reception)
-        log.info("%s: centres can dial in at %s", self._exchange.name, self._listen)
 
     async def close(self) -> None:
-        server, self._server = self._server, None
-        if server is None:
+        doors, self._doors = self._doors, None
+        if doors is None:
             return
-        server.close()
+        doors.close()
         await asyncio.sleep(0)  # a connection that was just accepted is admitted first
         self._exchange.observers.remove(self._reception)
         for caller in tuple(self._reception.callers):
