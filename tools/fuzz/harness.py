@@ -7,9 +7,10 @@ from typing import NamedTuple
 _MODULES = {
     "texts": ("telegram", "values", "time_tag", "raw_file", "readout"),
     "bus": ("instance", "master"),
-    "remote": ("centre", "dial_in", "dialogue"),
+    "remote": ("centre", "dial_in"),
     "station": ("asdu", "answers", "files"),
     "links": ("iec104", "unbalanced", "balanced"),
+    "meters": ("dialogue", "push", "programming", "lis200", "meter_text"),
     "replies": ("tunnel", "queries", "scan"),
     "sheets": ("sheet", "csv", "xlsx"),
 }
