@@ -4,7 +4,9 @@ from pathlib import Path
 
 import click
 
+from converter.commissioning.listing import count_points
 from converter.sheet.problems.problem import SheetError
+from converter.sheet.settings import Sheet
 from converter.tables.exporting.exporter import export_sheet
 from converter.tables.formats.output import OutputError, write_file
 from converter.tables.numbers import MARKS
@@ -41,10 +43,26 @@ def command(sheet: Path, output: Path, force: bool, decimal: str) -> None:
         raise click.ClickException(f"{sheet} is not a valid sheet:\n{error}") from None
     except OutputError as error:
         raise click.ClickException(str(error)) from None
+    except MemoryError as error:
+        raise out_of_memory(error) from None
     if exported.withheld:
         click.echo(
             f"These secrets are not in the table: {', '.join(exported.withheld)}. "
             f"Import it with --base {sheet} to keep them.",
             err=True,
         )
-    click.echo(f"Wrote {exported.points} point(s) to {output}.")
+    click.echo(written(exported.sheet, exported.rows, output))
+
+
+def out_of_memory(error: MemoryError) -> click.ClickException:
+    error.__traceback__ = error.__context__ = None  # they hold on to all that was read
+    return click.ClickException("there is not enough memory for this; split the station, or allow more")
+
+
+def written(sheet: Sheet, rows: int, output: Path) -> str:
+    """Points are counted as the validator and the status page count them."""
+    points = count_points(sheet)
+    others = (
+        f" {points - rows} of them, such as online, tunnel and read-back addresses, have no row of their own."
+    )
+    return f"Wrote {points} point(s) to {output}.{others if points > rows else ''}"

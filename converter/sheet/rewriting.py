@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from converter.sheet.problems.problem import SheetError
 from converter.sheet.text.document import parse, read_text
 from converter.sheet.text.nodes import Node
 
-_ONE_LINE = {*POINT_LISTS, "online", "tunnel", "timers", "groups"}
+_ONE_LINE = {*POINT_LISTS, "online", "tunnel", "timers", "groups", "logins"}
 _TEXT_KINDS = ("text", "path", "secret")
 _BARE = re.compile(r"(?:[\w/.(°]|[+-](?=[\d.]))(?:[\w /.()°%+*&=-]|:(?=\w|/))*(?<! )")
 _RESOLVER = yaml.resolver.Resolver()
@@ -105,6 +106,11 @@ def _flow(value: Any, form: Form) -> str:
 def _scalar(value: str | int | Decimal, is_text: bool = False) -> str:
     if not isinstance(value, str):
         return f"{value:f}" if isinstance(value, Decimal) else str(value).lower()
+    return _text(value, is_text)
+
+
+@lru_cache(maxsize=1024)  # keys and most values recur in every point
+def _text(value: str, is_text: bool) -> str:
     tag = _RESOLVER.resolve(yaml.ScalarNode, value, (True, False))  # type: ignore[no-untyped-call]
     # Other YAML readers would take a text like 0815 or `no` for something else.
     is_mistakable = not tag.endswith(":str") or (value.startswith("0") and value.isdigit())

@@ -1,17 +1,29 @@
-"""The columns of a table and the headings that stand for them."""
+"""The columns of a table. Those of points follow the sheet's table of keys, so a new key has one at once."""
 
-import re
-import unicodedata
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-from converter.sheet.keys.definitions import Scalar, Section
+from converter.sheet.keys.definitions import Key, Scalar, Section
 from converter.sheet.keys.points import POINT_LISTS
+
+Data = dict[str, Any]  # a part of a sheet, as it is written
 
 
 class PointColumn(NamedTuple):
     path: tuple[str, ...]  # within the point
     form: Scalar
+    key: Key
+
+    def get(self, point: Data) -> Any:
+        """None if the point does not have it."""
+        for step in self.path[:-1]:
+            point = point.get(step, {})
+        return point.get(self.path[-1])
+
+    def put(self, point: Data, value: Any) -> None:
+        for step in self.path[:-1]:
+            point = point.setdefault(step, {})
+        point[self.path[-1]] = value
 
 
 def _point_columns(section: Section, above: tuple[str, ...] = ()) -> Iterator[tuple[str, PointColumn]]:
@@ -20,92 +32,49 @@ def _point_columns(section: Section, above: tuple[str, ...] = ()) -> Iterator[tu
         if isinstance(key.form, Section):
             yield from _point_columns(key.form, path)
         elif isinstance(key.form, Scalar):
-            yield ".".join(path), PointColumn(path, key.form)
+            yield ".".join(path), PointColumn(path, key.form, key)
         else:
             raise TypeError(f"the point key {name} does not fit into a cell")
 
 
-# Both follow the sheet's key table, so a new key has its column at once.
 LIST_COLUMNS = {name: dict(_point_columns(section)) for name, section in POINT_LISTS.items()}
-KEY_COLUMNS = tuple(dict.fromkeys(column for columns in LIST_COLUMNS.values() for column in columns))
+# Each key's column, as the first list that has the key defines it.
+KEY_COLUMNS = {
+    name: next(columns[name] for columns in LIST_COLUMNS.values() if name in columns)
+    for columns in LIST_COLUMNS.values()
+    for name in columns
+}
 
+DEVICE_COLUMNS = ("device", "address", "bus")
+LABEL_COLUMNS = ("name", "description", "tag")  # the first that is filled names the point
 SETTING_COLUMNS = ("setting", "setting_value")
 SETTINGS_HEADER = ("device", *SETTING_COLUMNS)
 SCALE_COLUMNS = ("scale.x0", "scale.x100", "scale.y0", "scale.y100")
 THRESHOLD_COLUMNS = ("threshold", "additive_threshold")
 
 # Columns that hold a part of a key's value each, in order.
-PARTS = {
-    "common_address": ("casdu1", "casdu2"),
-    "ioa": ("ioa1", "ioa2", "ioa3"),
+LETTERS = {
     "element": tuple(f"db{n}" for n in range(1, 6)),
     "time_element": tuple(f"db{n}t" for n in range(1, 6)),
 }
-
-# Beside a column's own name. The odd ones are as the DSFGS1 manual prints them.
-_HEADINGS = {
-    "device": "Gerät, device name",
-    "address": "Instanz, instance, bus address, Busadresse, device address",
-    "bus": "",
-    "list": "Liste",
-    "name": "Bezeichnung, point name, Datenpunkt, Signal",
-    "description": "Beschreibung",
-    "tag": "VTA, ITA, VTÄ",
-    "unit": "Einheit",
-    "element": "DB1-DB5, D81-D85, Datenelement, Datenelementadresse",
-    "time_element": "DB1_T-DB5_T, D81_T-D85_T",
-    "common_address": "CASDU, CA, ASDU address",
-    "ioa": "IEC address, IEC-Adresse",
-    "type": "Typ",
-    "ti": "Typkennung, type id",
-    "active": "Lk_Vorb, k_Vorb, Vorb, aktiv",
-    "dsfg_type": "Datg_Typ, Dstg-Typ, Dsfg-Typ, Datentyp",
-    "dsfg_time_type": "Datg_Typ_T, Dstg-Typ_T, Dsfg-Typ_T",
-    "query": "Abfrageart",
-    "query_time": "Zeit",
-    "bit_number": "Bitnummer, Bit-Nr.",
-    "revision": "Revisionsbit",
-    "scale_index": "Index_Messwertanpassung, Index in die Messwertanpassung, Messwertanpassung",
-    "setpoint_index": "Index_Sollwertanpassung, Index in die Sollwertanpassung, Sollwertanpassung",
-    "threshold_index": "Index_Änderungsüberwachung, Index in die Änderungsüberwachung, Messwertschwelle",
-    "freeze": "Übertragen, Umspeichern",
-    "counter_group": "IEC-Gruppe",
-    "counter_overflow": "Überlauf",
-    "write_access": "Zugriff",
-    "index": "",
-    "parameter": "",
-    "value": "Wert, Werte",
-    "range": "Werte/Bereiche",
-    "threshold": "groß, Schwelle, Schwelle groß, Schwelle unbedingt",
-    "additive_threshold": "additiv, Schwelle additiv",
-    **{column: column.removeprefix("scale.") for column in SCALE_COLUMNS},
-    **{column: column.replace("ioa", "iqa") for column in PARTS["ioa"]},
-    **{column: column.replace("db", "d8") for column in (*PARTS["element"], *PARTS["time_element"])},
-    **dict.fromkeys((*PARTS["common_address"], *SETTING_COLUMNS), ""),
+NUMBERED_OCTETS = {"common_address": ("casdu1", "casdu2"), "ioa": ("ioa1", "ioa2", "ioa3")}
+NAMED_OCTETS = {
+    "common_address": ("common_address_low", "common_address_high"),
+    "ioa": ("ioa_low", "ioa_mid", "ioa_high"),
 }
-_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+ELEMENT_COLUMNS = ("element", "db1", "proposed_element")
+IOA_COLUMNS = ("ioa", *NUMBERED_OCTETS["ioa"], *NAMED_OCTETS["ioa"])
+COMMON_ADDRESS_COLUMNS = (
+    "common_address",
+    *NUMBERED_OCTETS["common_address"],
+    *NAMED_OCTETS["common_address"],
+)
 
 
-def squeezed(text: str) -> str:
-    """A heading or keyword without what people vary: case, spaces, punctuation, the spelling of umlauts."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold().translate(_UMLAUTS))
-
-
-COLUMN_BY_HEADING = {
-    squeezed(heading): column
-    for column in (*KEY_COLUMNS, *_HEADINGS)
-    for heading in (column, *_HEADINGS.get(column, "").split(","))
-    if heading
-}
-_LONGEST_HEADING = 60
-
-
-def column_named(heading: str) -> str | None:
-    """A heading that starts with # marks a column of remarks."""
-    if not heading or len(heading) > _LONGEST_HEADING or heading.startswith("#"):
-        return None
-    return COLUMN_BY_HEADING.get(squeezed(heading))
-
-
-def header_score(headings: Iterable[str]) -> int:
-    return len({column_named(heading) for heading in headings} - {None})
+def kind_of(column: str) -> str:
+    """Of the values in it, as the table of keys calls them."""
+    if column in KEY_COLUMNS:
+        return KEY_COLUMNS[column].form.kind
+    if column in (*IOA_COLUMNS, *COMMON_ADDRESS_COLUMNS):
+        return "address"
+    return {"query_time": "duration", "freeze": "duration", "bit_number": "integer"}.get(column, "text")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from converter.lines.settings import TCP_PREFIX
+from converter.lines.settings import NETWORK_PREFIXES
 from converter.sheet.keys.definitions import Form, ListOf, Named, Scalar, Section
 from converter.sheet.keys.points import POINT_LISTS
 from converter.sheet.keys.scalars import PATH, suggestion
@@ -17,7 +17,7 @@ from converter.tables.report import TableError, shown
 
 # Settings of the table itself. With a version, it holds a whole sheet.
 VERSION_SETTING = "table_version"
-TABLE_VERSION = 1
+TABLE_VERSION = 2  # 1 had keys as headings, no type numbers, and every common address as a setting
 FOLDER_SETTING = "sheet_folder"
 WITHHELD = "(secret, not exported)"
 
@@ -128,7 +128,7 @@ def anchor_paths(data: dict[str, Any], folder: Path) -> list[str]:
     relative = [
         leaf
         for leaf in leaves(data)
-        if leaf.form.kind == "path" and not leaf.value.lower().startswith(("/", "~", TCP_PREFIX))
+        if leaf.form.kind == "path" and not leaf.value.lower().startswith(("/", "~", *NETWORK_PREFIXES))
     ]
     for leaf in relative:
         leaf.set(str(folder / leaf.value.strip()))

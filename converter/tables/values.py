@@ -1,40 +1,45 @@
 """A cell as the value of a sheet key, and back. Ranges and keywords are left to the sheet's own checks."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from decimal import MAX_PREC, Context, Decimal
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from converter.sheet.keys import scalars
 from converter.sheet.keys.definitions import FormError, Scalar
-from converter.tables.columns import squeezed
 from converter.tables.formats import guard
 from converter.tables.formats.grid import Cell, Value
+from converter.tables.headings import squeezed
 from converter.tables.numbers import DATE_REMEDY, DecimalMark, parse_number, unambiguous
 from converter.tables.report import TableError, shown
 
 T = TypeVar("T")
 
 Plain = str | int | bool | list[int]
+# A point's key, its value, and the table's column that it came from.
+Given = tuple[str, Plain | None, str]
 
 NUMERIC_KINDS = ("number", "duration")
 
 _LONGEST_WITHOUT_EXPONENT = 24
-_BOOLEANS = {
-    **dict.fromkeys(("true", "yes", "on", "1", "x", "wahr", "ja", "revisionsmeldung"), True),
-    **dict.fromkeys(("false", "no", "off", "0", "falsch", "nein"), False),
+BOOLEANS = {
+    **dict.fromkeys(
+        ("true", "yes", "on", "1", "x", "y", "j", "wahr", "ja", "invertiert", "revisionsmeldung"), True
+    ),
+    **dict.fromkeys(("false", "no", "off", "0", "n", "falsch", "nein"), False),
 }
 _UNITS = {
     "ms": "ms",
     **dict.fromkeys(("", "s", "sec", "sek", "second", "seconds", "sekunde", "sekunden"), "s"),
     **dict.fromkeys(("min", "minute", "minutes", "minuten"), "min"),
     **dict.fromkeys(("h", "std", "hour", "hours", "stunde", "stunden"), "h"),
+    **dict.fromkeys(("d", "day", "days", "tag", "tage"), "d"),
 }
 _DURATION = re.compile(r"(.*?[\d.,])\s*([A-Za-z]*)\.?")
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
-_HEX = re.compile(r"0x[0-9a-f]+", re.IGNORECASE)
-_OCTETS = re.compile(r"\d{1,3}(?:\s*[,;/. -]\s*\d{1,3}){0,3}", re.ASCII)
-_LOOKS_LIKE_A_DATE = re.compile(r"\d\d\.\d\d\.\d{2,4}|\d\d?/\d\d?/\d{4}|\d{4}-\d\d-\d\d")
+HEX = re.compile(r"0x[0-9a-f]+", re.IGNORECASE)
+LOOKS_LIKE_A_DATE = re.compile(r"\d\d\.\d\d\.\d{2,4}|\d\d?/\d\d?/\d{4}|\d{4}-\d\d-\d\d")
 
 
 def is_unset(cell: Cell) -> bool:
@@ -45,17 +50,20 @@ def is_unset(cell: Cell) -> bool:
 
 
 def from_cell(cell: Cell, form: Scalar, mark: DecimalMark | None) -> Plain:
+    """Not for IEC addresses, which depend on more than their cell."""
     match form.kind:
         case "number":
             return number(cell, mark)
+        case "integer" if "%" in cell.unit or is_time_unit(cell.unit):
+            raise TableError(
+                f"the cell's format adds {shown(cell.unit)}, but this is a plain number; remove it"
+            )
         case "integer":
-            return text(cell) if _HEX.fullmatch(text(cell)) else whole_number(cell, mark)
+            return text(cell) if HEX.fullmatch(text(cell)) else whole_number(cell, mark)
         case "duration":
             return duration(cell, mark)
         case "boolean":
-            return keyword(cell, _BOOLEANS, "true or false")
-        case "address":
-            return _iec_address(cell, mark)
+            return keyword(cell, BOOLEANS, "true or false")
         case "choice":
             spellings = {squeezed(choice): choice for choice in form.choices}
             return spellings.get(squeezed(cell.text), text(cell))
@@ -64,10 +72,10 @@ def from_cell(cell: Cell, form: Scalar, mark: DecimalMark | None) -> Plain:
     return text(cell)
 
 
-def to_cell(value: str | list[str], form: Scalar, mark: DecimalMark) -> Value:
+def to_cell(value: Plain | list[str], form: Scalar, mark: DecimalMark) -> Value:
     if isinstance(value, list):
-        return str([scalars.whole_number(octet.strip()) for octet in value])
-    value = value.strip()
+        return str([scalars.whole_number(str(octet).strip()) for octet in value])
+    value = str(value).strip()
     if form.kind == "boolean":
         return "yes" if form.parse(value) else "no"  # Excel would translate true and false
     if form.kind in ("number", "integer", "address") and _DECIMAL.fullmatch(value):
@@ -87,8 +95,28 @@ def keyword(cell: Cell, meanings: Mapping[str, T], expected: str) -> T:
     return meanings[word]
 
 
-def number(cell: Cell, mark: DecimalMark | None) -> str:
-    """In one spelling for each value, without zeros at the end."""
+def is_time_unit(unit: str) -> bool:
+    return unit.lower().rstrip(".") in _UNITS.keys() - {""}
+
+
+def is_same_unit(first: str, second: str) -> bool:
+    """Only spellings differ: m³/h and m3/h, or Minuten and min."""
+
+    def plain(unit: str) -> str:
+        unit = unicodedata.normalize("NFKC", unit).replace(" ", "").rstrip(".").lower()
+        return _UNITS[unit] if is_time_unit(unit) else unit.replace("-", "")
+
+    return plain(first) == plain(second)
+
+
+def number(cell: Cell, mark: DecimalMark | None, unit: str = "") -> str:
+    """In one spelling for each value, without zeros at the end. `unit` is the one in which it is wanted."""
+    if cell.unit and not is_same_unit(cell.unit, unit):
+        wanted = shown(unit) if unit else "the element's own unit"
+        raise TableError(
+            f"its heading or number format gives this value in {shown(cell.unit)}; "
+            f"give it in {wanted}, and remove the other unit"
+        )
     value = parse_number(cell, mark).normalize(Context(prec=MAX_PREC))
     return f"{value:f}" if len(f"{value:f}") <= _LONGEST_WITHOUT_EXPONENT else f"{value:e}"
 
@@ -104,7 +132,12 @@ def duration(cell: Cell, mark: DecimalMark | None) -> str:
     parts = _DURATION.fullmatch(text(cell))
     if not parts or parts[2].lower() not in _UNITS:
         raise TableError(f"{shown(cell.text)} is not a duration; write it like 200ms, 20s, 3min or 1h")
-    return f"{number(Cell(parts[1], cell.numeric), mark)}{_UNITS[parts[2].lower()]}"
+    unit = parts[2] or cell.unit.rstrip(".")
+    if unit.lower() not in _UNITS:
+        raise TableError(
+            f"the cell's format or heading adds {shown(unit)}, which is no time; write it like 20s"
+        )
+    return f"{number(Cell(parts[1], cell.numeric), mark)}{_UNITS[unit.lower()]}"
 
 
 def bus_address(cell: Cell) -> str:
@@ -118,38 +151,14 @@ def element(cell: Cell) -> str:
         raise TableError(
             f"{cell.text} is a number cell, which drops zeros; format it as text and type it again"
         )
-    if _LOOKS_LIKE_A_DATE.fullmatch(cell.text):
+    if LOOKS_LIKE_A_DATE.fullmatch(cell.text):
         raise TableError(f"{shown(cell.text)} is no element; {DATE_REMEDY}")
     if re.fullmatch("[A-Za-z][A-Za-z -]*[ -]|[A-Za-z]( [A-Za-z])+", cell.text):
         return cell.text.replace(" ", "").rstrip("-").lower()
     return text(cell)
 
 
-def _iec_address(cell: Cell, mark: DecimalMark | None) -> Plain:
-    written = text(cell)
-    if _HEX.fullmatch(written):
-        return written
-    if _LOOKS_LIKE_A_DATE.fullmatch(written):
-        raise TableError(f"{shown(written)} is no address; {DATE_REMEDY}, such as [1, 10, 14]")
-    inner = written.removeprefix("[").removesuffix("]").strip()
-    if not _OCTETS.fullmatch(inner) or written.isdigit():
-        return whole_number(cell, mark)
-    octets = [int(octet) for octet in re.findall(r"\d+", inner)]
-    if inner != written:
-        return octets
-    try:
-        value = parse_number(cell, mark)
-    except TableError:
-        if len(octets) == 2 and re.fullmatch(r"\d+[.,]\d+", written):
-            raise
-        return octets
-    grouped = all(len(group) == 3 for group in re.findall(r"\d+", written)[1:])
-    if value == value.to_integral_value() and not (grouped and max(octets) <= 255 and any(octets[1:])):
-        return int(value)
-    raise TableError(f"{shown(written)} may be a number or octets; write digits only, or octets as {octets}")
-
-
-def meaning(value: Plain | list[str], form: Scalar) -> object:
+def meaning(value: Any, form: Scalar) -> object:
     """What a value stands for, to compare two spellings of it. A bad one stands for itself."""
     try:
         if isinstance(value, list):

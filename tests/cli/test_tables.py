@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 from converter.cli.main import main
 from converter.sheet.loader import load_sheet
+from converter.tables.importing import importer
 
 SHEET = """
 version: 1
@@ -97,3 +98,43 @@ def test_a_file_is_replaced_only_when_asked_and_only_whole(line, output, monkeyp
 def test_a_mistake_gets_a_message(line, code, message):
     result = run(line)
     assert (result.exit_code, message in result.stderr) == (code, True)
+
+
+def test_headings_and_octets_can_be_told():
+    Path("odd.csv").write_text("address;Form;element;ioa\nA;35;bdde;0.10.1\n")
+    assert run("import odd.csv -o b.yaml --column Form=ti --octets high-first").exit_code == 0
+    point = load_sheet("b.yaml").devices[0].measurements[0]
+    assert (point.type.value, point.ioa) == ("scaled", 0x0A01)
+    assert "did you mean 'every'" in run("import odd.csv -o c.yaml --column Form=evry").stderr
+
+
+def test_an_import_prints_its_changes_and_counts_as_the_validator_does():
+    Path("a.yaml").write_text(SHEET + "    online: {ioa: 9}\n")
+    assert run("export a.yaml -o t.csv").stdout.startswith("Wrote 2 point(s) to t.csv. 1 of them, such as")
+    lines = run("import list.csv --decimal point --base a.yaml -o b.yaml").stdout.splitlines()
+    assert lines[:2] == [
+        "added: measurement (bdde of 'Run' at 5/1)",
+        "removed: total '=A1' (baaa of 'Run' at 5/1)",
+    ]
+    assert lines[2].startswith("Wrote 2 point(s) to b.yaml.")
+
+
+def test_proposals_take_the_place_of_the_sheet_and_are_replaced_only_by_name():
+    Path("open.csv").write_text("Name;TI;IOA\nNormvolumen;37;7\n")
+    line = "import open.csv --base a.yaml -o b.yaml --force"
+    result = run(line)
+    assert (result.exit_code, Path("b.yaml").exists()) == (1, False)
+    assert "dsfg-converter import b-proposals.xlsx --base a.yaml -o b.yaml" in result.stderr
+    Path("b-proposals.xlsx").write_text("half done")
+    assert "b-proposals.xlsx exists" in run(line).stderr
+    assert Path("b-proposals.xlsx").read_text() == "half done"
+    run(f"{line} --proposals b-proposals.xlsx")
+    assert Path("b-proposals.xlsx").read_bytes().startswith(b"PK")
+
+
+def test_too_little_memory_gets_a_message(monkeypatch):
+    def exhausted(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr(importer, "read_tables", exhausted)
+    assert "not enough memory" in run("import list.csv -o b.yaml").stderr

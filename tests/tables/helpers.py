@@ -2,12 +2,20 @@
 
 import io
 from dataclasses import dataclass
+from pathlib import Path
 
 from openpyxl import Workbook
 
 from converter.sheet.loader import check_text
 from converter.sheet.settings import Sheet
+from converter.tables.headings import parse_naming
+from converter.tables.importing.files import Notation
 from converter.tables.importing.importer import import_tables
+from tests.support.peers import ROOT
+
+LISTS = Path(__file__).with_name("lists")
+RELEASED = Path(__file__).with_name("released")
+STATION = ROOT / "mappings/station.yaml"
 
 
 @dataclass
@@ -17,6 +25,8 @@ class Result:
     errors: list[str]
     warnings: list[str]
     notes: list[str]
+    changes: list[str]
+    proposals: bytes | None
 
     @property
     def points(self):
@@ -38,12 +48,19 @@ def run_import(folder, *tables, **arguments):
         paths.append(folder / name)
         paths[-1].write_bytes(content.encode() if isinstance(content, str) else content)
     output = arguments.pop("output", folder / "out.yaml")
-    imported = import_tables(paths, output, **arguments)
+    headings = dict(map(parse_naming, arguments.pop("columns", ())))
+    notation = Notation(arguments.pop("mark", None), arguments.pop("octets", None), headings)
+    imported = import_tables(paths, output, notation=notation, **arguments)
     said = (
         [str(found).replace(f"{folder}/", "") for found in imported.findings if found.severity == severity]
         for severity in ("error", "warning", "note")
     )
-    return Result(imported.text and check_text(imported.text, output).require(), imported.text, *said)
+    sheet = imported.text and check_text(imported.text, output).require()
+    return Result(sheet, imported.text, *said, imported.changes, imported.proposals)
+
+
+def listed(name):
+    return name, (LISTS / name).read_bytes()
 
 
 def workbook(change=None, **worksheets):

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from converter.dsfg.characters import STATIONS
+from converter.sheet.keys.scalars import BOOLEAN
 from converter.sheet.keys.station_scalars import IOA, STATION
 from converter.sheet.settings import CODE_ELEMENTS
-from converter.tables.importing.draft import Data, Draft
+from converter.tables.columns import Data
+from converter.tables.importing.draft import Draft
 from converter.tables.report import Place, Report
 from converter.tables.values import meaning
 
@@ -15,6 +17,7 @@ DEFAULT_ADDRESS = "X"
 DEFAULT_LISTEN = "127.0.0.1:2404"
 DEFAULT_EVERY = "60s"
 DEFAULT_COMMON_ADDRESS = 1
+_AFTER_ATTENTION = "2s"
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +34,7 @@ class Options:
 def apply_options(draft: Draft, options: Options, report: Report) -> None:
     for_bus = {name: value for name, value in (("port", options.port), ("address", options.address)) if value}
     if for_bus:
-        buses = _buses(draft)
+        buses = buses_of(draft)
         for name, value in for_bus.items():
             if len(buses) > 1:
                 report.add(
@@ -46,8 +49,7 @@ def apply_options(draft: Draft, options: Options, report: Report) -> None:
             draft.origins["iec104", name] = Place(f"--{name}")
             draft.origins.setdefault(("iec104",), Place(f"--{name}"))
     if options.every:
-        for point in _never_read(draft):
-            point["every"] = options.every
+        _give_cycle(draft, options.every)
 
 
 def fill_in(draft: Draft) -> list[str]:
@@ -56,7 +58,7 @@ def fill_in(draft: Draft) -> list[str]:
     return [*_fill_buses(draft), *_fill_listener(draft.data), *_fill_devices(draft)]
 
 
-def _buses(draft: Draft) -> dict[str, Data]:
+def buses_of(draft: Draft) -> dict[str, Data]:
     names = [device["bus"] for device in draft.devices if "bus" in device] or ["station"]
     buses: dict[str, Data] = draft.data.setdefault("buses", {name: {} for name in names})
     return buses
@@ -65,7 +67,7 @@ def _buses(draft: Draft) -> dict[str, Data]:
 def _fill_buses(draft: Draft) -> Iterator[str]:
     taken = {meaning(device.get("address", ""), STATION) for device in draft.devices}
     free = next((letter for letter in (DEFAULT_ADDRESS, *STATIONS) if letter not in taken), DEFAULT_ADDRESS)
-    for number, (name, bus) in enumerate(_buses(draft).items()):
+    for number, (name, bus) in enumerate(buses_of(draft).items()):
         if "port" not in bus:
             bus["port"] = f"{DEFAULT_PORT[:-1]}{number}"
             yield f"bus {name} is on {bus['port']} (--port), at {bus.get('baud', 9600)} baud"
@@ -84,10 +86,8 @@ def _fill_listener(data: Data) -> Iterator[str]:
 
 
 def _fill_devices(draft: Draft) -> Iterator[str]:
-    if points := _never_read(draft):
-        for point in points:
-            point["every"] = DEFAULT_EVERY
-        yield f"{len(points)} point(s) without a cycle are read every {DEFAULT_EVERY} (--every)"
+    if count := _give_cycle(draft, DEFAULT_EVERY):
+        yield f"{count} point(s) without a cycle are read every {DEFAULT_EVERY} (--every)"
     for number, device in enumerate(draft.devices, 1):
         if "common_address" not in device:
             device["common_address"] = DEFAULT_COMMON_ADDRESS
@@ -101,19 +101,27 @@ def _fill_devices(draft: Draft) -> Iterator[str]:
             yield f"{device['name']} has one access code, in the variable {device['access_codes'][0]}"
 
 
-def _never_read(draft: Draft) -> list[Data]:
-    """A measurement that reports a set-point back needs no cycle."""
-    found = []
+def _give_cycle(draft: Draft, every: str) -> int:
+    """To the points that would never be read. Returns their number."""
+    count = 0
     for device in draft.devices:
-        readbacks = [
-            meaning(point["readback_ioa"], IOA)
-            for point in device.get("setpoints", ())
-            if "readback_ioa" in point
-        ]
-        for point in (*device.get("indications", ()), *device.get("measurements", ())):
-            if (
-                not point.keys() & {"every", "attention"}
-                and meaning(point.get("ioa", ""), IOA) not in readbacks
-            ):
-                found.append(point)
-    return found
+        # Read in a cycle only, the revision bit could come later than the first result of test gas.
+        has_revision = any(
+            meaning(point.get("revision", "no"), BOOLEAN) is True for point in device.get("indications", ())
+        )
+        for point in _never_read(device):
+            point |= {"every": every, "attention": _AFTER_ATTENTION} if has_revision else {"every": every}
+            count += 1
+    return count
+
+
+def _never_read(device: Data) -> list[Data]:
+    """A measurement that reports a set-point back needs no cycle."""
+    readbacks = [meaning(point.get("readback_ioa", "-"), IOA) for point in device.get("setpoints", ())]
+    return [
+        point
+        for point in (*device.get("indications", ()), *device.get("measurements", ()))
+        if not point.keys() & {"every", "attention"}
+        and meaning(point.get("archive", "no"), BOOLEAN) is not True
+        and meaning(point.get("ioa", ""), IOA) not in readbacks
+    ]

@@ -1,20 +1,18 @@
 """The sheet that an import builds: its plain data, and where in the tables each part came from."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from converter.sheet.keys.points import POINT_LISTS
-from converter.sheet.keys.station_scalars import COMMON_ADDRESS, STATION
+from converter.sheet.keys.station_scalars import STATION
 from converter.sheet.problems.problem import KeyPath
 from converter.tables import values
-from converter.tables.importing.layout import Record
+from converter.tables.columns import Data
 from converter.tables.importing.points import Point
+from converter.tables.importing.table import Record
 from converter.tables.report import Place, TableError, shown
 from converter.tables.values import meaning
 
 MAX_DEVICES = 1000
-
-Data = dict[str, Any]
 
 
 @dataclass
@@ -46,41 +44,16 @@ class Draft:
         merge(self.devices[index], device)
         self.origins.update({("devices", index, *path): place for path, place in origins.items()})
 
-    def add_points(self, points: list[Point]) -> None:
+    def find_devices(self, points: list[Point]) -> dict[Point, int]:
+        """The index of each point's device. Those that are new are added."""
         # Named devices come first, so that a row with only an address finds them wherever it stands.
         finder = _Finder(self)
         named_first = sorted(points, key=lambda point: not point.record.cell("device"))
-        owners = {id(point): finder.find(point.record) for point in named_first}
-        by_device: dict[int, list[Point]] = {}
-        for point in points:
-            if (index := owners[id(point)]) is not None:
-                by_device.setdefault(index, []).append(point)
-        for index, own in by_device.items():
-            if "common_address" not in self.devices[index]:
-                self._adopt_common_address(index, own)
-            for point in own:
-                self._add_point(index, point)
+        owners = {point: finder.find(point.record) for point in named_first}
+        return {point: index for point in points if (index := owners[point]) is not None}
 
-    def _adopt_common_address(self, index: int, points: list[Point]) -> None:
-        """The device takes that of its first point."""
-        key = "common_address"
-        if not (telling := [point for point in points if key in point.data]):
-            return
-        self.devices[index][key] = telling[0].data[key]
-        self.origins["devices", index, key] = telling[0].place((key,))
-        if len({meaning(point.data[key], COMMON_ADDRESS) for point in telling}) > 1:
-            for point in points:
-                if key not in point.data:
-                    point.record.error(key, "the device has several common addresses; give this point's")
-
-    def _add_point(self, index: int, point: Point) -> None:
-        device = self.devices[index]
-        own = point.data.get("common_address")
-        if own is not None and meaning(own, COMMON_ADDRESS) == meaning(
-            device["common_address"], COMMON_ADDRESS
-        ):
-            del point.data["common_address"]
-        entries = device.setdefault(point.list_name, [])
+    def add_point(self, index: int, point: Point) -> None:
+        entries = self.devices[index].setdefault(point.list_name, [])
         self.points["devices", index, point.list_name, len(entries)] = point
         entries.append(point.data)
 

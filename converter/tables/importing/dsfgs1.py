@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 from converter.dsfg.values import DataType
 from converter.sheet.settings import CODE_ELEMENTS
 from converter.tables import values
-from converter.tables.columns import PARTS, SCALE_COLUMNS, squeezed
+from converter.tables.columns import LETTERS, SCALE_COLUMNS, THRESHOLD_COLUMNS
 from converter.tables.formats.grid import Cell
+from converter.tables.headings import squeezed
 from converter.tables.importing.indexes import Indexes
-from converter.tables.importing.layout import Record
+from converter.tables.importing.table import Record, Table
 from converter.tables.report import TableError, shown
-from converter.tables.values import Plain, is_unset, keyword
+from converter.tables.values import Given, Plain, is_unset, keyword
 
 # Each of these columns occurs in one kind of table only.
 LIST_OF_COLUMN = {
@@ -26,6 +27,21 @@ LIST_OF_COLUMN = {
     "db1t": "events",
     "setpoint_index": "setpoints",
     "write_access": "setpoints",
+}
+
+# The point keys that each of its columns can give.
+KEYS_OF_COLUMN = {
+    "dsfg_type": ("data_type",),
+    "bit_number": ("bit",),
+    "freeze": ("every",),
+    "counter_group": ("group",),
+    "counter_overflow": ("overflow",),
+    "db1t": ("time_element",),
+    "query": ("every", "attention"),
+    "scale_index": SCALE_COLUMNS,
+    "setpoint_index": SCALE_COLUMNS,
+    "threshold_index": THRESHOLD_COLUMNS,
+    "write_access": ("access",),
 }
 
 _ACTIVE = {
@@ -56,11 +72,25 @@ _OVERFLOWS = {
 _ACCESS = {"s": "open", "b": "user", "e": "calibration"}
 _CODES = {f"zugriffscode{number}": element for number, element in enumerate(CODE_ELEMENTS, 1)}
 
-# A point's column, its value, and the table's column that it came from.
-Given = tuple[str, Plain | None, str]
+
+def is_its_table(table: Table) -> bool:
+    return (
+        table.has("ioa1")
+        and table.has("casdu1")
+        and table.has("dsfg_type", "query", "freeze", "write_access")
+    )
+
+
+@lru_cache(maxsize=16)
+def _is_ticked(table: Table) -> bool:
+    """The column has marks for the active rows, and nothing for the others."""
+    words = {squeezed(record.cell("active").text) for record in table.records()} - {""}
+    return bool(words) and all(_ACTIVE.get(word) for word in words)
 
 
 def is_active(record: Record) -> bool:
+    if not record.cell("active"):
+        return not _is_ticked(record.table)
     word = squeezed(record.cell("active").text)
     if word != "aktiviert" and word.endswith("viert") and "aktiviert".endswith(word):
         message = (
@@ -75,6 +105,8 @@ def is_active(record: Record) -> bool:
 
 
 def translate(record: Record, indexes: Indexes) -> Iterator[Given]:
+    if not record.table.has(*KEYS_OF_COLUMN, *LIST_OF_COLUMN, "db1", "query_time"):
+        return
     mark = record.table.mark
     simple: dict[str, tuple[str, Callable[[Cell], Plain | None]]] = {
         "dsfg_type": ("data_type", _data_type),
@@ -115,7 +147,7 @@ def _check_time_type(cell: Cell) -> None:
 def _freeze(record: Record, cell: Cell) -> str | None:
     if squeezed(cell.text) == "zaehlerabfrage":
         return None
-    if not cell.text[-1].isalpha():
+    if not cell.text[-1].isalpha() and not cell.unit:
         raise TableError(f"{shown(cell.text)} has no unit; write it like 3 Minuten, or Zählerabfrage")
     return values.duration(cell, record.table.mark)
 
@@ -124,41 +156,17 @@ def _access(record: Record, cell: Cell) -> str | None:
     if (code := _CODES.get(squeezed(cell.text))) is None:
         letter = Cell(cell.text.partition("=")[0].strip())
         return keyword(letter, _ACCESS, "S, B, E, Zugriffscode 1 or Zugriffscode 2")
-    if squeezed("".join(record.cell(column).text for column in ("element", *PARTS["element"]))) != code:
+    if squeezed("".join(record.cell(column).text for column in ("element", *LETTERS["element"]))) != code:
         raise TableError(f"{shown(cell.text)} belongs to the element {code}; mend the one or the other")
     return None
 
 
 def _joined(record: Record) -> Iterator[Given]:
-    """Octets and letters that have a column each."""
-    for column, parts in PARTS.items():
-        if all(is_unset(record.cell(part)) for part in parts):
-            continue
-        if column in ("ioa", "common_address"):
-            yield column, _octets(record, parts), parts[0]
-        else:
+    """Letters that have a column each."""
+    for column, parts in LETTERS.items():
+        if record.table.has(*parts) and not all(is_unset(record.cell(part)) for part in parts):
             letters = "".join(record.read(part, _letter) or "-" for part in parts)
             yield column, letters.rstrip("-"), parts[0]
-
-
-def _octets(record: Record, parts: tuple[str, ...]) -> list[int]:
-    octets = []
-    for part in parts:
-        if part not in record.table.columns:
-            record.failed = True
-            message = f"the column {part.upper()} is missing; add it, with 0 where that octet is not used"
-            record.table.report.add(record.table.heading_place(), "error", message)
-        elif not record.cell(part):
-            record.error(part, "this octet is missing; write 0 where it is not used")
-        octets.append(record.read(part, partial(_octet, record)) or 0)
-    return octets
-
-
-def _octet(record: Record, cell: Cell) -> int:
-    octet = values.whole_number(cell, record.table.mark)
-    if not 0 <= octet <= 255:
-        raise TableError(f"{shown(cell.text)} is no octet; write 0 to 255")
-    return octet
 
 
 def _letter(cell: Cell) -> str:

@@ -1,41 +1,46 @@
 """Makes one checked sheet of some tables."""
 
 import os
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from converter.sheet.keys.points import POINT_LISTS
 from converter.sheet.keys.table import SHEET
-from converter.sheet.loader import check_file, check_text
+from converter.sheet.loader import check_file
 from converter.sheet.problems.problem import KeyPath
 from converter.sheet.rewriting import read_plain, write_plain
-from converter.sheet.text.document import parse
-from converter.sheet.text.nodes import Node
+from converter.sheet.settings import Sheet
+from converter.tables.columns import ELEMENT_COLUMNS, Data
 from converter.tables.importing import dsfgs1
+from converter.tables.importing.base import BasePoint, device_in, kept_keys, match
+from converter.tables.importing.changes import describe_changes
+from converter.tables.importing.checking import check_sheet
+from converter.tables.importing.common_addresses import settle_common_addresses
 from converter.tables.importing.defaults import Options, apply_options, fill_in
-from converter.tables.importing.draft import Data, Draft, has_points, merge
-from converter.tables.importing.files import read_tables
+from converter.tables.importing.draft import Draft, has_points, merge
+from converter.tables.importing.dsfgs1_parameters import GeneralParameters, answer_like_the_firmware
+from converter.tables.importing.files import Notation, read_tables
 from converter.tables.importing.indexes import Indexes
-from converter.tables.importing.layout import Kind, Table
-from converter.tables.importing.points import Point, read_point
+from converter.tables.importing.points import Point, read_point, settle
 from converter.tables.importing.settings_rows import SettingsRows
+from converter.tables.importing.table import Kind, Table
 from converter.tables.keypaths import WITHHELD, anchor_paths, leaves
-from converter.tables.numbers import DecimalMark
+from converter.tables.proposals.choices import is_confirmed
 from converter.tables.report import Finding, Place, Report, TableError, shown
-
-_LINE = re.compile(r"(?:(?<=\()|(?<= in ))line (\d+)")  # how the sheet's messages name a second place
 
 
 @dataclass(frozen=True, slots=True)
 class Imported:
     text: str | None  # None if there are errors
     findings: list[Finding]
-    points: int = 0
+    sheet: Sheet | None = None
+    rows: int = 0  # that became points
     holds_secrets: bool = False
+    changes: list[str] = field(default_factory=list)  # against the base
+    proposals: bytes | None = None  # a workbook in place of the sheet, where rows have no element
 
 
 def import_tables(
@@ -43,43 +48,51 @@ def import_tables(
     output: Path,
     *,
     base: Path | None = None,
-    mark: DecimalMark | None = None,
+    notation: Notation = Notation(),  # noqa: B008
     options: Options = Options(),  # noqa: B008
 ) -> Imported:
     """`output` is where the sheet will stand; nothing is written. Raises SheetError for an invalid base."""
     report = Report()
-    base_data = _read_base(base, output, report) if base else None
-    tables = [table for path in paths for table in read_tables(path, mark, report)]
-    settings, points = _read_rows(tables)
     home = Place(str(paths[0]))
-    if not points and not settings.is_whole:
-        if not report.errors:
-            report.add(home, "error", "the tables hold no active point; import a point table with them")
-        return Imported(None, report.findings)
-
-    draft = Draft({}, home)
+    tables = read_tables(paths, notation, report)
+    old = _read_base(base, output, report) if base and tables else {}
+    settings, parameters = SettingsRows(), GeneralParameters()
+    points = _read_rows(tables, settings, Indexes(tables, parameters.read))
     try:
+        if old and not report.errors and not settings.is_whole and any(map(_lacks_element, points)):
+            from converter.tables.proposals.workbook import write_proposals
+
+            return Imported(None, report.findings, proposals=write_proposals(points, old))
+        points = _with_elements(points, has_base=bool(old))
+        if not points and not settings.is_whole:
+            if not report.errors:
+                report.add(home, "error", "the tables hold no active point; import a point table with them")
+            return Imported(None, report.findings)
+        draft = Draft({}, home)
         _add_settings(draft, settings, _folder_of(settings, base or output, paths[0], report), output, report)
-        if base_data is not None and not settings.is_whole:
-            draft = _lay_over_base(draft, base_data, Place(str(base)))
-        _restore_secrets(draft, base_data, report)
-        draft.add_points(points)
+        if old and not settings.is_whole:
+            draft = _lay_over_base(draft, old, Place(str(base)))
+        _restore_secrets(draft, old, report)
+        pairs = _add_points(draft, points, old, report)
     except TableError as error:
         report.add(home, "error", str(error))
         return Imported(None, report.findings)
-    if base_data is not None and not report.errors:
-        _name_emptied_devices(draft, base_data, Place(str(base)), report)
+    if old and not report.errors:
+        _name_emptied_devices(draft, old, Place(str(base)), report)
+    parameters.apply(draft, report)
+    if parameters or any(map(dsfgs1.is_its_table, tables)):
+        answer_like_the_firmware(draft, home, report)
     apply_options(draft, options, report)
     assumed = [] if settings.is_whole else fill_in(draft)
-    header = "".join(f"DEFAULT, please check: {line}\n" for line in assumed)
-    text = write_plain(draft.data, header)
-    _check(text, output, draft, settings.failed, report)
+    text = write_plain(draft.data, "".join(f"DEFAULT, please check: {line}\n" for line in assumed))
+    sheet = check_sheet(text, output, draft, settings.failed, report)
     if report.errors:
         return Imported(None, report.findings)
     for line in assumed:
         report.add(Place(str(output)), "note", f"default: {line}")
     holds_secrets = any(leaf.is_literal_secret for leaf in leaves(draft.data))
-    return Imported(text, report.findings, len(draft.points), holds_secrets)
+    changes = describe_changes(draft, old, pairs) if old else []
+    return Imported(text, report.findings, sheet, len(draft.points), holds_secrets, changes)
 
 
 def _read_base(base: Path, output: Path, report: Report) -> Data:
@@ -89,9 +102,7 @@ def _read_base(base: Path, output: Path, report: Report) -> Data:
     return data
 
 
-def _read_rows(tables: list[Table]) -> tuple[SettingsRows, list[Point]]:
-    indexes = Indexes(tables)
-    settings = SettingsRows()
+def _read_rows(tables: list[Table], settings: SettingsRows, indexes: Indexes) -> list[Point]:
     points = []
     for table in tables:
         if table.kind not in (Kind.POINTS, Kind.SETTINGS):
@@ -101,9 +112,41 @@ def _read_rows(tables: list[Table]) -> tuple[SettingsRows, list[Point]]:
                 settings.read(record)
             elif not dsfgs1.is_active(record):
                 table.report.add(record.place("active"), "note", "this row is deactivated and was left out")
-            elif point := read_point(record, indexes):
+            elif is_confirmed(record) and (point := read_point(record, indexes)):
                 points.append(point)
-    return settings, points
+    return points
+
+
+def _lacks_element(point: Point) -> bool:
+    return point.value("element") is None
+
+
+def _with_elements(points: list[Point], has_base: bool) -> list[Point]:
+    remedy = "" if has_base else ", or add --base with a sheet from `dsfg-converter scan` to get proposals"
+    for point in filter(_lacks_element, points):
+        table = point.record.table
+        if column := next((column for column in ELEMENT_COLUMNS if table.has(column)), None):
+            point.record.error(column, f"the element is missing; fill it in{remedy}")
+        else:
+            table.report.add(
+                table.heading_place(), "error", f"this header lacks the column element; add it{remedy}"
+            )
+    return [point for point in points if not _lacks_element(point)]
+
+
+def _add_points(draft: Draft, points: list[Point], base: Data, report: Report) -> dict[Point, BasePoint]:
+    """Returns the point of the base that each row stands for."""
+    owners = draft.find_devices(points)
+    pairs = match({point: draft.devices[index] for point, index in owners.items()}, base) if base else {}
+    by_device: dict[int, list[Point]] = {}
+    for point, index in owners.items():
+        old = pairs.get(point)
+        settle(point, old.list_name if old else None, kept_keys(point, old) if old else {})
+        if not point.record.failed:
+            draft.add_point(index, point)
+            by_device.setdefault(index, []).append(point)
+    settle_common_addresses(draft, by_device, base, report)
+    return pairs
 
 
 def _folder_of(settings: SettingsRows, fallback: Path, table: Path, report: Report) -> Path:
@@ -129,8 +172,9 @@ def _move(data: Data, folder: Path, output: Path, report: Report, *, with_state:
     """`with_state`: a whole sheet moves, and must not start with an empty event store for that."""
     if os.path.realpath(folder) == os.path.realpath(output.absolute().parent):
         return
-    if with_state:
-        data.setdefault("state_dir", SHEET.keys["state_dir"].default)
+    usual = str(SHEET.keys["state_dir"].default)
+    if with_state and os.path.exists(folder / usual / "events.sqlite"):
+        data.setdefault("state_dir", usual)
     if moved := anchor_paths(data, folder):
         message = f"written as full paths, so that they still lead into {folder}: {', '.join(moved)}"
         report.add(Place(str(output)), "note", message)
@@ -149,11 +193,11 @@ def _lay_over_base(above: Draft, base: Data, place: Place) -> Draft:
     return draft
 
 
-def _restore_secrets(draft: Draft, base: Data | None, report: Report) -> None:
+def _restore_secrets(draft: Draft, base: Data, report: Report) -> None:
     for leaf in leaves(draft.data):
         if not leaf.hidden or str(leaf.value).lower() != WITHHELD:
             continue
-        secret = _in_base(base or {}, draft, leaf.path)
+        secret = _in_base(base, draft, leaf.path)
         if secret is None:
             remedy = "the base has none in that place" if base else "add --base with the sheet that holds it"
             message = f"this secret was not exported; {remedy}, or write ${{ENV_NAME}} here"
@@ -162,20 +206,18 @@ def _restore_secrets(draft: Draft, base: Data | None, report: Report) -> None:
 
 
 def _in_base(base: Data, draft: Draft, path: KeyPath) -> Any:
-    """A device is known by its name, or after renaming by its bus and address."""
+    """An entry of a list that has a name, such as a login, is known by that and not by its place."""
     found: Any = base
-    if path[0] == "devices":
-        device, devices = draft.devices[int(path[1])], base.get("devices", [])
-        matches = (
-            known
-            for keys in (("name",), ("bus", "address"))
-            for known in devices
-            if all(known.get(key, "").strip() == device.get(key, "") for key in keys)
-        )
-        found, path = next(matches, {}), path[2:]
+    own: Any = draft.data
     try:
         for step in path:
-            found = found[step]
+            own = own[step]
+            if found is base.get("devices"):
+                found = device_in(base, own) or {}
+            elif isinstance(step, int) and isinstance(own, dict) and "name" in own:
+                found = next((entry for entry in found if entry.get("name", "").strip() == own["name"]), {})
+            else:
+                found = found[step]
     except LookupError:
         return None
     return found
@@ -188,34 +230,3 @@ def _name_emptied_devices(draft: Draft, base: Data, place: Place, report: Report
             report.add(
                 place, "warning", f"the tables have no point for {shown(device['name'])}, so it has none now"
             )
-
-
-def _check(text: str, output: Path, draft: Draft, settings_failed: bool, report: Report) -> None:
-    """Report the sheet's problems at the rows that caused them."""
-    is_partial = report.errors > 0
-    problems = check_text(text, output).problems
-    root = parse(text, output)[0] if any(_LINE.search(problem.message) for problem in problems) else None
-    paths = dict(reversed(list(_lines(root, ())))) if root else {}
-
-    def row_of(mention: re.Match[str]) -> str:
-        return str(draft.place(paths[line])) if (line := int(mention[1])) in paths else mention[0]
-
-    for problem in problems:
-        # Rows with errors are not in the sheet, which therefore lacks things that the tables do not.
-        is_follow_on = problem.severity == "warning" or (
-            settings_failed and problem.path[:4] not in draft.points
-        )
-        if not (is_partial and is_follow_on):
-            report.add(draft.place(problem.path), problem.severity, _LINE.sub(row_of, problem.message))
-
-
-def _lines(node: Node, path: KeyPath) -> Iterator[tuple[int, KeyPath]]:
-    """Each value's line, the outer ones first."""
-    children: Any = (
-        enumerate(node.value)
-        if isinstance(node.value, list)
-        else ((child.key, child) for child in node.entries.values())
-    )
-    for step, child in children:
-        yield child.key_line, (*path, step)
-        yield from _lines(child, (*path, step))

@@ -1,13 +1,14 @@
 """The scales and thresholds to which a DSFGS1 point refers by index."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Literal
 
 from converter.tables import values
-from converter.tables.columns import SCALE_COLUMNS, THRESHOLD_COLUMNS, column_named, squeezed
+from converter.tables.columns import SCALE_COLUMNS, THRESHOLD_COLUMNS
 from converter.tables.formats.grid import Cell
-from converter.tables.importing.layout import Kind, Record, Table
+from converter.tables.headings import column_named, squeezed
+from converter.tables.importing.table import Kind, Record, Table
 from converter.tables.report import TableError, shown
 
 Family = Literal["Messwertanpassung", "Sollwertanpassung", "Messwertschwelle"]
@@ -30,7 +31,9 @@ def parse_index(cell: Cell) -> int:
 
 
 class Indexes:
-    def __init__(self, tables: Iterable[Table]) -> None:
+    def __init__(self, tables: Iterable[Table], read_other: Callable[[Record, str, str], None]) -> None:
+        """`read_other` gets the row, the name and the value's column of each other parameter."""
+        self._read_other = read_other
         # None stands for a cell whose error has been reported.
         self._entries: dict[tuple[Family, int], dict[str, str | None]] = {}
         for table in tables:
@@ -62,10 +65,11 @@ class Indexes:
 
     def _read_parameter(self, record: Record) -> None:
         name = record.read("parameter", values.text) or ""
+        source = "value" if record.table.has("value") else "range"
         parts = _PARAMETER.fullmatch(name)
         family = _FAMILIES.get(column_named(parts[1]) or "") if parts else None
         if parts is None or family is None:
-            record.table.report.add(record.place("parameter"), "warning", f"{shown(name)} was left out")
+            self._read_other(record, name, source)
             return
         column = column_named(parts[3])
         allowed = THRESHOLD_COLUMNS if family == "Messwertschwelle" else SCALE_COLUMNS
@@ -73,9 +77,7 @@ class Indexes:
             endings = "groß or additiv" if family == "Messwertschwelle" else "X_0%, X_100%, Y_0% or Y_100%"
             record.error("parameter", f"{shown(name)} is not understood; it must end with {endings}")
             return
-        self._note(
-            (family, int(parts[2])), column, record, "value" if "value" in record.table.columns else "range"
-        )
+        self._note((family, int(parts[2])), column, record, source)
 
     def _read_indexed(self, record: Record) -> None:
         table = record.table

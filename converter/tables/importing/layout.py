@@ -1,140 +1,91 @@
-"""Finds the tables in a grid: their headers, their kinds and their rows."""
+"""Finds the tables in a grid, and says which of their rows are left out."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from difflib import get_close_matches
-from enum import Enum
-from typing import TypeVar
 
 from converter.tables import columns as known
-from converter.tables.columns import COLUMN_BY_HEADING, PARTS, column_named, header_score, squeezed
-from converter.tables.formats.grid import EMPTY, Cell, Grid, Row
-from converter.tables.numbers import DecimalMark
-from converter.tables.report import Place, Report, TableError, shown
-
-T = TypeVar("T")
+from converter.tables import iec_types
+from converter.tables.columns import kind_of
+from converter.tables.formats.grid import Grid, Hiding, Row
+from converter.tables.headings import Headings
+from converter.tables.importing.headers import INDEXES, joined_header, kind_of_header, name_columns
+from converter.tables.importing.other_columns import check_other_columns
+from converter.tables.importing.table import Kind, Record, Table
+from converter.tables.report import Report, shown
+from converter.tables.values import is_unset
 
 _LIKE_A_HEADER = 3  # known headings in one row
-_LIKE_A_TYPO = 0.82
-_INDEXES = {"index", "scale_index", "setpoint_index", "threshold_index"}
-_INDEXED = {*known.SCALE_COLUMNS, *known.THRESHOLD_COLUMNS}
-_TELLING = ("element", "db1", "ioa", "ioa1", "parameter", *known.SETTING_COLUMNS, *_INDEXES)
-_PARAMETER_COLUMNS = {"parameter", "description", "value", "range"}
+_TELLING = (*known.ELEMENT_COLUMNS, *known.IOA_COLUMNS, "parameter", *known.SETTING_COLUMNS, *INDEXES)
+_NUMBERED_AHEAD = (*known.IOA_COLUMNS, *known.COMMON_ADDRESS_COLUMNS, *known.DEVICE_COLUMNS, "ti")
+_NEEDED = (
+    ("ioa (also IOA1 to IOA3, or IOA high, mid and low)", known.IOA_COLUMNS),
+    ("element (also DB1-DB5), or else name", (*known.ELEMENT_COLUMNS, *known.LABEL_COLUMNS)),
+)
+_FOOTER = re.compile(
+    r".*:$|(anzahl|summe|gesamt|insgesamt|total|count|sum|stand|erstellt|datum)\b", re.IGNORECASE
+)
+_SPARE = re.compile(
+    r"\W*(reserve|reserviert|res|frei|leer|unbelegt|nicht (belegt|verwendet|benutzt)|entfällt"
+    r"|reserved|spare|free|unused|not used)\b[\W\d]*",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"[(\[]?\s*(?:in\s+)?([^\d\s()\[\]-][^\s()\[\]]*)\s*[)\]]?")
+_ELEMENT = re.compile(r"[A-Za-z]{1,5}-*|'?\S*\d\S*")
 
 
-class Kind(Enum):
-    POINTS = "points"  # and settings, where it has their columns
-    SETTINGS = "settings"
-    INDEXED = "indexed"  # one row for each scale or threshold
-    PARAMETERS = "parameters"  # one row for each of their numbers
-
-
-_COLUMNS_OF = {
-    Kind.POINTS: set(COLUMN_BY_HEADING.values()) - {"index", "parameter", "range"},
-    Kind.SETTINGS: set(known.SETTINGS_HEADER),
-    Kind.INDEXED: _INDEXES | _INDEXED | {"description"},
-    Kind.PARAMETERS: _PARAMETER_COLUMNS,
-}
-
-
-@dataclass
-class Table:
-    place: Place
-    kind: Kind
-    header: Row
-    report: Report
-    columns: dict[str, int] = field(default_factory=dict)
-    rows: list[Row] = field(default_factory=list)
-    shift: int = 0  # of the rows against the header
-    mark: DecimalMark | None = None
-
-    def records(self) -> Iterator["Record"]:
-        return (Record(self, row) for row in self.rows)
-
-    def heading_place(self, column: str | None = None) -> Place:
-        if column not in self.columns:
-            return self.place.at(self.header.number)
-        index = self.columns[column]
-        return self.place.at(self.header.number, index, self.header.cell(index).text)
-
-
-@dataclass(slots=True)
-class Record:
-    """A row, read by column name. It reports its cells' errors and remembers that it had one."""
-
-    table: Table
-    row: Row
-    failed: bool = False
-
-    def cell(self, column: str) -> Cell:
-        index = self.table.columns.get(column)
-        return EMPTY if index is None else self.row.cell(index + self.table.shift)
-
-    def place(self, column: str | None = None) -> Place:
-        table = self.table
-        if column not in table.columns:
-            return table.place.at(self.row.number)
-        index = table.columns[column]
-        return table.place.at(self.row.number, index + table.shift, table.header.cell(index).text)
-
-    def read(self, column: str, parse: Callable[[Cell], T]) -> T | None:
-        """None for an empty cell and for a bad one."""
-        cell = self.cell(column)
-        try:
-            if cell.fault:
-                raise TableError(cell.fault)
-            return parse(cell) if cell else None
-        except TableError as error:
-            self.error(column, str(error))
-            return None
-
-    def error(self, column: str | None, message: str) -> None:
-        self.failed = True
-        self.table.report.add(self.place(column), "error", message)
-
-
-def find_tables(grid: Grid, report: Report) -> list[Table]:
+def find_tables(grid: Grid, headings: Headings, report: Report) -> list[Table]:
     """Each header starts a table, so tables may stand below one another and headers may repeat."""
     tables: list[Table] = []
     titles: list[Row] = []
-    for row in grid.rows:
-        if kind := _kind_of_header(row):
+    taken = None  # the lower row of a header
+    for row, below in zip(grid.rows, [*grid.rows[1:], None], strict=False):
+        if row is taken:
+            continue
+        if tables and _is_setting(row, tables[-1], headings):
+            tables[-1].rows.append(row)
+            continue
+        header = below and joined_header(row, below, headings)
+        if header and (kind := kind_of_header(header, headings)):
+            tables.append(Table(grid.place, kind, header, report))
+            taken = below
+        elif kind := kind_of_header(row, headings):
             tables.append(Table(grid.place, kind, row, report))
         else:
             (tables[-1].rows if tables else titles).append(row)
-    _check_titles(grid, titles, bool(tables), report)
+    _check_titles(grid, titles, bool(tables), headings, report)
     for table in tables:
-        _name_columns(table)
-        table.rows = [row for row in table.rows if not _is_remark(table, row)]
+        name_columns(table, headings)
+        table.rows = [
+            row for row in table.rows if _is_live(Record(table, row)) and not _is_remark(table, row)
+        ]
         table.shift = _shift(table)
-        _check_other_columns(table)
+        table.rows = [record.row for record in table.records() if not _is_spare(record)]
+        check_other_columns(table, headings)
     return tables
 
 
-def _kind_of_header(row: Row) -> Kind | None:
-    if sum(cell.text.isdigit() for cell in row.cells) > 2:
-        return None  # the quick way out for most rows
-    names = {column_named(cell.text) for cell in row.cells}
-    if names & {"element", "db1"} and names & {"ioa", "ioa1"}:
-        return Kind.POINTS
-    if names.issuperset(known.SETTING_COLUMNS) and "list" not in names:
-        return Kind.SETTINGS
-    if names & _INDEXES and names & _INDEXED:
-        return Kind.INDEXED
-    if "parameter" in names and names & {"value", "range"}:
-        return Kind.PARAMETERS
-    return None
-
-
-def _check_titles(grid: Grid, titles: list[Row], has_table: bool, report: Report) -> None:
-    needed = (
-        "a point table needs a header row with the columns element (or DB1-DB5) and ioa (or IOA1 to IOA3)"
+def _is_setting(row: Row, table: Table, headings: Headings) -> bool:
+    """A setting `name` with the value `IOA` is no header."""
+    if sum(map(bool, row.cells)) > len(known.SETTINGS_HEADER) or "setting" not in headings.columns(
+        cell.text for cell in table.header.cells
+    ):
+        return False
+    return headings.columns(cell.text for cell in row.cells).isdisjoint(
+        (*known.ELEMENT_COLUMNS, "setting", *INDEXES, "parameter")
     )
+
+
+def _check_titles(grid: Grid, titles: list[Row], has_table: bool, headings: Headings, report: Report) -> None:
     for row in titles:
-        if header_score(cell.text for cell in row.cells) >= _LIKE_A_HEADER:
-            report.add(grid.place.at(row.number), "error", f"this header lacks a column: {needed}")
+        names = headings.columns(cell.text for cell in row.cells)
+        missing = [name for name, columns in _NEEDED if names.isdisjoint(columns)]
+        if missing and len(names) >= (_LIKE_A_HEADER if has_table or grid.place.worksheet else 2):
+            message = (
+                f"this header lacks the column {', and the column '.join(missing)}; "
+                f'add it, or name it with --column "HEADING={missing[0].split()[0]}"'
+            )
+            report.add(grid.place.at(row.number), "error", message)
             return
+    needed = "a point table needs a header with the columns ioa and element (see --column for other headings)"
     if not has_table and not grid.place.worksheet:
         report.add(grid.place, "error", f"no table found; {needed}")
     elif not has_table and titles:
@@ -144,32 +95,80 @@ def _check_titles(grid: Grid, titles: list[Row], has_table: bool, report: Report
         report.add(grid.place.at(titles[0].number), "note", message)
 
 
-def _name_columns(table: Table) -> None:
-    for index, cell in enumerate(table.header.cells):
-        column = column_named(cell.text)
-        if column is None or column not in _COLUMNS_OF[table.kind]:
-            continue
-        if column in table.columns:
-            first = table.heading_place(column)
-            table.report.add(
-                table.place.at(table.header.number, index, cell.text),
-                "error",
-                f"this column repeats {shown(first.heading)}; remove one, or put # before its heading",
-            )
-        else:
-            table.columns[column] = index
+def _is_live(record: Record) -> bool:
+    row, report = record.row, record.table.report
+    if any(cell.struck for cell in row.cells):
+        read = [cell for column in record.table.columns if (cell := record.cell(column))]
+        if 2 * sum(cell.struck for cell in read) > len(read):
+            report.add(record.place(), "warning", "this row is struck through and was left out")
+            return False
+    if row.hiding is Hiding.HIDDEN:
+        report.add(record.place(), "warning", "this row is hidden and was left out; unhide it to import it")
+    elif row.hiding is Hiding.FOLDED:
+        report.add(
+            record.place(), "note", "a filter or a closed group hides this row; it was read all the same"
+        )
+    return row.hiding is not Hiding.HIDDEN
 
 
 def _is_remark(table: Table, row: Row) -> bool:
     """A subheading, a row of units, a footer or a comment."""
     record = Record(table, row)
-    if any(record.cell(column) for column in _TELLING):
+    start = next(cell.text for cell in row.cells if cell)
+    if not any(record.cell(column) for column in _TELLING):
+        if _is_point_without_address(record):
+            return False
+        if row is table.rows[0]:
+            _take_units(record)
+    elif not _is_footer(record, start):
         first = row.cell(0).text
         # Alone in the first column, which may well be a telling one, several words are no value.
         if any(row.cells[1:]) or not (first.startswith("#") or re.search(r"\s\D+$", first)):
             return False
-    start = next(cell.text for cell in row.cells if cell)
     table.report.add(record.place(), "warning", f"this row was left out as a remark: {shown(start)}")
+    return True
+
+
+def _has_type(record: Record) -> bool:
+    return any(iec_types.is_served(record.cell(column).text) for column in ("ti", "type"))
+
+
+def _is_point_without_address(record: Record) -> bool:
+    is_named = any(record.cell(column) for column in known.LABEL_COLUMNS)
+    return is_named and _has_type(record) and not record.table.has(*known.ELEMENT_COLUMNS)
+
+
+def _is_footer(record: Record, start: str) -> bool:
+    """`Anzahl:` with a count below the addresses. A point that is called `Summe` has a type or an element."""
+    if record.table.kind is not Kind.POINTS or not _FOOTER.match(start) or record.cell("setting"):
+        return False
+    has_element = any(_ELEMENT.fullmatch(record.cell(column).text) for column in known.ELEMENT_COLUMNS)
+    is_label = start.endswith(":") or start not in (record.cell(name).text for name in known.LABEL_COLUMNS)
+    return (
+        not has_element and not _has_type(record) and (is_label or record.table.has(*known.ELEMENT_COLUMNS))
+    )
+
+
+def _take_units(record: Record) -> None:
+    for column in record.table.columns:
+        if kind_of(column) in ("number", "duration") and (unit := _UNIT.fullmatch(record.cell(column).text)):
+            record.table.units[column] = unit[1]
+
+
+def _is_spare(record: Record) -> bool:
+    """An address that is kept free."""
+    if record.table.kind is not Kind.POINTS or record.cell("setting") or record.cell("setting_value"):
+        return False
+    elements = [cell.text for column in known.ELEMENT_COLUMNS if not is_unset(cell := record.cell(column))]
+    if not all(map(_SPARE.fullmatch, elements)):
+        return False
+    labels = [cell.text for column in known.LABEL_COLUMNS if not is_unset(cell := record.cell(column))]
+    is_blank = record.table.has(*known.LABEL_COLUMNS) and all(
+        column in _NUMBERED_AHEAD or is_unset(record.cell(column)) for column in record.table.columns
+    )
+    if not is_blank and not any(map(_SPARE.fullmatch, labels or elements)):
+        return False
+    record.table.report.add(record.place(), "note", "this row is a spare address and was left out")
     return True
 
 
@@ -183,9 +182,7 @@ def _shift(table: Table) -> int:
     ):
         return 0
     numbers = [
-        table.columns[name]
-        for name in ("ioa", *PARTS["ioa"], *PARTS["common_address"])
-        if name in table.columns
+        index for name, index in table.columns.items() if name in (*known.IOA_COLUMNS, "casdu1", "casdu2")
     ]
     letters = "[a-z][a-z -]+" if "element" in table.columns else "[a-z]"
 
@@ -197,46 +194,3 @@ def _shift(table: Table) -> int:
         )
 
     return 1 if fitting(1) > max(fitting(0), len(table.rows) / 2) else 0
-
-
-def _check_other_columns(table: Table) -> None:
-    """Name every column whose cells will not be read."""
-    used = {index + table.shift for index in table.columns.values()}
-    first_rows: dict[int, Row] = {}
-    for row in table.rows:
-        for index, cell in enumerate(row.cells):
-            if index not in used and cell:
-                first_rows.setdefault(index, row)
-        if not table.place.worksheet and any(row.cells[len(table.header.cells) + table.shift :]):
-            table.report.add(
-                table.place.at(row.number),
-                "error",
-                "this row has more cells than the header; put a cell in quotes if it holds the separator",
-            )
-    for index, row in first_rows.items():
-        heading = table.header.cell(index - table.shift) if index >= table.shift else EMPTY
-        if heading.text:
-            _report_unknown(table, index - table.shift, heading.text)
-        elif heading.fault:
-            table.report.add(table.place.at(table.header.number, index), "error", heading.fault)
-        elif index or not row.cell(0).text.isdigit():  # row numbers say nothing
-            table.report.add(
-                table.place.at(row.number, index), "warning", "this column has no heading and was left out"
-            )
-
-
-def _report_unknown(table: Table, index: int, heading: str) -> None:
-    if heading.startswith("#") or column_named(heading) in table.columns:
-        return
-    place = table.place.at(table.header.number, index, heading)
-    absent = _COLUMNS_OF[table.kind] - table.columns.keys()
-    candidates = [spelling for spelling, column in COLUMN_BY_HEADING.items() if column in absent]
-    # A misspelt scale or factor would give wrong values that look good, so a near miss stops the import.
-    bare = squeezed(re.sub(r"[(\[].*", "", heading))  # without a unit in brackets
-    if close := get_close_matches(bare, candidates, 1, _LIKE_A_TYPO):
-        message = f"unknown column; did you mean {COLUMN_BY_HEADING[close[0]]}? Rename it, or put # before it"
-        table.report.add(place, "error", message + " to leave it out")
-    else:
-        table.report.add(
-            place, "warning", "unknown column, left out; put # before its heading if that is right"
-        )

@@ -11,7 +11,8 @@ from converter.sheet.problems.problem import KeyPath
 from converter.tables import values
 from converter.tables.columns import SETTINGS_HEADER
 from converter.tables.formats.grid import Cell
-from converter.tables.importing.layout import Record
+from converter.tables.importing.addresses import read_address
+from converter.tables.importing.table import Record
 from converter.tables.keypaths import FOLDER_SETTING, TABLE_VERSION, VERSION_SETTING, parse_path
 from converter.tables.report import Place, TableError
 
@@ -64,7 +65,10 @@ class SettingsRows:
         if key is None or record.failed:
             return
         path, form, hidden = key
-        value = record.read("setting_value", partial(_value, form, hidden, record))
+        if form.kind == "address":
+            value = read_address(record, "setting_value")
+        else:
+            value = record.read("setting_value", partial(_value, form, hidden, record))
         if value is None:
             return
         if device and path == ("name",) and str(value).casefold() != device.casefold():
@@ -80,8 +84,10 @@ class SettingsRows:
 
 
 def _check_version(cell: Cell) -> None:
-    if values.whole_number(cell, None) != TABLE_VERSION:
-        raise TableError(f"this program reads tables of version {TABLE_VERSION}; update it, or export again")
+    if not 1 <= values.whole_number(cell, None) <= TABLE_VERSION:
+        raise TableError(
+            f"this program reads tables up to version {TABLE_VERSION}; update it, or export again"
+        )
 
 
 def _value(form: Scalar, hidden: bool, record: Record, cell: Cell) -> values.Plain:

@@ -5,7 +5,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from converter.sheet.checks.links import MAX_NETWORKS
+from converter.sheet.checks.centres import MAX_NETWORKS
 from converter.sheet.keys.table import MAX_BUSES
 from converter.sheet.loader import check_file, check_text, load_sheet
 from converter.sheet.problems import collector
@@ -152,6 +152,14 @@ def test_an_oversized_file_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(document, "MAX_SHEET_BYTES", 2**20)
     (tmp_path / "big.yaml").write_text(sheet() + "#" * 2**20)
     assert "larger than 1 MiB" in check_file(tmp_path / "big.yaml").errors[0].message
+
+
+@pytest.mark.parametrize("text", ["a: [" + "1, " * 60 + "]", "\n" * 60, "- - - x\n" * 15])
+def test_too_many_values_are_refused_before_the_parser_starts(tmp_path, monkeypatch, text):
+    monkeypatch.setattr(document, "MAX_VALUES", 50)
+    monkeypatch.setattr(document, "compose", None)
+    (tmp_path / "big.yaml").write_text(text)
+    assert "over 50 values and lines" in check_file(tmp_path / "big.yaml").errors[0].message
 
 
 def test_the_check_stops_after_too_many_errors():

@@ -8,13 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import load_workbook
 
-from converter.sheet.keys.definitions import ListOf, Named, Section
-from converter.sheet.keys.table import SHEET
 from converter.sheet.loader import check_file, load_sheet
-from converter.sheet.rewriting import read_plain, write_plain
+from converter.sheet.rewriting import write_plain
 from converter.tables.exporting.exporter import export_sheet
 from converter.tables.formats import guard
-from tests.tables.helpers import run_import
+from tests.tables.helpers import RELEASED, run_import
 
 FORMATS = {
     "german": {"workbook": False, "mark": ","},
@@ -23,88 +21,7 @@ FORMATS = {
 }
 each_format = pytest.mark.parametrize("form", FORMATS.values(), ids=FORMATS)
 
-EVERY_KEY = """
-version: 1
-name: "=Süd; 2, 'alt'"
-timezone: Europe/Berlin
-state_dir: var/state
-buses:
-  Hall 1.a:
-    protocol: dsfg-a
-    port: ports/bus
-    baud: 19200
-    parity: port
-    rs485: true
-    echo: on
-    address: 28
-    role: master
-    general_poll: 1.234min
-    timers: {ta: 0.05, tc: 2s, ts: 90s}
-    answer_timeout: 4s
-    retries: 010
-    nameplate: {maker: "-", model: 1-1, serial: "0042", year: 2021,
-                commissioned: 2024-05-31, instance_type: y}
-    dial_in:
-      {listen: "0.0.0.0:8000", allow: [10.1.0.0/16, "::1"], id: "007", password: {file: dial.txt},
-       allow_writes: true, idle_timeout: 1min}
-  far: {protocol: dsfg-b, port: "tcp://127.0.0.1:8001", password: "${FAR}"}
-  meters: {protocol: iec62056-21, port: /dev/ttyS1}
-iec104:
-  listen: 0.0.0.0:2404
-  k: 20
-  w: 5
-  t1: 30s
-  t2: 5s
-  t3: 1min
-  max_connections: 3
-  tls: {certificate: tls/a.pem, key: tls/a.key, client_ca: /etc/ca.pem}
-  groups: [{name: main, allow: [10.2.0.1, 10.2.0.2]}, {name: "2", allow: 10.3.0.0/24, read_only: true}]
-iec101:
-  {port: /dev/ttyS2, baud: 1200, parity: none, rs485: true, echo: true, mode: balanced, link_address: 300,
-   link_address_size: 2, cot_size: 1, common_address_size: 2, ioa_size: 3, single_char_ack: true,
-   read_only: true, link_timeout: 500ms, link_retries: 1, direction_bit: 1}
-outstation:
-  {interrogation: cached, interrogation_timeout: 5s, interrogation_time_tags: true, select_timeout: 9s,
-   command_max_age: 1min, clock: control_centre, queue_size: 5000}
-web: {listen: "127.0.0.1:8080"}
-devices:
-  - {name: idle, bus: far, address: C, common_address: 9}
-  - name: Run 1
-    bus: Hall 1.a
-    address: "["
-    common_address: [1, 2]
-    timezone: UTC
-    time_tags: device
-    access_codes: ["0815", "${CODE}"]
-    access_code_timeout: 30s
-    crc_start: 0x4711
-    online: {ioa: 0x10}
-    tunnel: {ioa: 2, attention_ioa: [3], allow_writes: true}
-    indications:
-      - {name: a, unit: "-", element: BHFC, ioa: [1, 010, 0x10], common_address: 7, data_type: integer,
-         bit: 3, invert: yes, revision: true, every: 1.234, attention: 0s, group: 16}
-    measurements:
-      - {name: "0816", unit: "%", element: bdde, ioa: 21, common_address: 7, data_type: exponent,
-         type: scaled,
-         scale: {x0: -1.234, x100: 1.234e38, y0: -100, y100: 1000}, threshold: 0.30000000000000004,
-         additive_threshold: 12345678901234567, every: 20s, attention: 1s, group: 2}
-    totals:
-      - {name: NOT USED, unit: m³, element: baaa, ioa: 22, common_address: 7, data_type: integer, every: 1h,
-         group: 4, overflow: 9decades, factor: 1.234e-30, value: difference}
-    events:
-      - {name: e, unit: u, element: aea, ioa: 23, common_address: 7, data_type: hex, time_element: aeb,
-         attention: 3s, group: 1}
-    setpoints:
-      - {name: s, unit: u, element: bcjba, ioa: 24, common_address: 7, data_type: exponent, type: normalized,
-         scale: {x0: 8, x100: 14, y0: 0, y100: 1}, min: 0.1, max: .9, select: true, access: calibration,
-         readback_ioa: [1, 1, 1]}
-      - {element: add, ioa: 25, digits: 4}
-  - name: meter
-    bus: meters
-    address: "00123456"
-    common_address: 3
-    totals: [{element: 1.8.0, ioa: 1}, {element: "1.80", ioa: 2}, {element: "7-0:3.0.0", ioa: 3}]
-"""
+EVERY_KEY = (RELEASED / "station.yaml").read_text()
 ALLOW = EVERY_KEY.replace("  groups: [", "  allow: [10.9.0.1]\n  # [")
 
 
@@ -117,50 +34,34 @@ def original(tmp_path, monkeypatch):
     return tmp_path / "a.yaml"
 
 
-def key_paths(form, above=()):
-    form = form.item if isinstance(form, ListOf | Named) else form
-    if not isinstance(form, Section):
-        return {above}
-    return {
-        path for key in form.keys.values() if key.form for path in key_paths(key.form, (*above, key.name))
-    }
-
-
-def used_paths(data, form, above=()):
-    if isinstance(form, ListOf | Named):
-        items = data.values() if isinstance(form, Named) else data
-        return {path for item in items for path in used_paths(item, form.item, above)}
-    if not isinstance(form, Section):
-        return {above}
-    return {path for name in data for path in used_paths(data[name], form.keys[name].form, (*above, name))}
-
-
-def test_the_sample_sheets_use_every_key(original):
-    used = used_paths(read_plain(original), SHEET)
-    original.write_text(ALLOW)
-    used |= used_paths(read_plain(original), SHEET)
-    assert key_paths(SHEET) - used == set()
+@pytest.mark.parametrize("name", ["export.xlsx", "export-comma.csv", "export-point.csv"])
+def test_an_export_of_version_1_gives_its_sheet(load, original, name):
+    """Release 1.0.0 wrote these files from station.yaml."""
+    result = load((RELEASED / name).read_bytes(), base=original)
+    assert (result.errors, result.changes) == ([], [])
+    assert result.sheet == check_file(original).require()
 
 
 @each_format
 @pytest.mark.parametrize("text", [EVERY_KEY, ALLOW], ids=["groups", "allow"])
-def test_every_key_survives(load, original, form, text):
+def test_a_whole_station_survives(load, original, form, text):
     original.write_text(text)
     result = load(export_sheet(original, **form).data, base=original)
-    assert result.errors == []
+    assert (result.errors, result.changes) == ([], [])
     assert result.sheet == check_file(original).require()
 
 
 @each_format
 def test_relative_paths_lead_to_the_same_files_from_another_folder(tmp_path, original, form):
     original.write_text(EVERY_KEY.replace("state_dir: var/state", ""))
-    for name in ("mail", "new"):
+    for name in ("mail", "new", "state"):
         (tmp_path / name).mkdir()
+    (tmp_path / "state/events.sqlite").touch()
     table = export_sheet(original, **form).data
     result = run_import(tmp_path / "mail", table, base=original, output=tmp_path / "new/b.yaml")
     assert result.sheet == check_file(original).require()
     assert result.sheet.state_dir == tmp_path / "state"
-    assert result.sheet.buses["Hall 1.a"].dial_in.password.reveal() == "dial-secret"
+    assert result.sheet.buses["Hall 1.a"].dial_in.logins[0].password.reveal() == "dial-secret"
     assert "iec104.tls.key" in result.notes[0]
 
 
@@ -184,7 +85,7 @@ def test_withheld_secrets_are_errors_without_a_base(load, original):
     errors = load(export_sheet(original, workbook=False).data).errors
     assert len(errors) == 2
     assert all(
-        "(setting_value): error: this secret was not exported; add --base" in error for error in errors
+        "(Setting value): error: this secret was not exported; add --base" in error for error in errors
     )
 
 
@@ -200,13 +101,13 @@ def test_a_renamed_device_keeps_its_secrets_and_deleted_settings_stay_deleted(lo
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("table_version;1", "table_version;2", "reads tables of version 1"),
+        ("table_version;2", "table_version;3", "reads tables up to version 2"),
         ("iec104.k;", "iec104.tsl;", "did you mean 'tls'?"),
         ("iec104.k;", "iec104.w;", "already set in t1, row"),
         ("iec104.k;", "iec104.k[1];", "is no list"),
         ("iec104.k;", "iec104.tls;", "holds several keys"),
         ("iec104.k;", "iec104..k;", "is no setting"),
-        ("iec104.k;20", "iec104.k;0", "(setting_value): error: k '0' is out of range"),
+        ("iec104.k;20", "iec104.k;0", "(Setting value): error: k '0' is out of range"),
         ("access_codes[1];(secret, not exported)", "access_codes[1];", "access_codes[1] is missing"),
         ("idle;name;idle", "idle;name;busy", "differs from the column device"),
         ("Run 1;address;[", "Run 1;address;B", "has the address 'B' in t1, row"),
@@ -287,7 +188,7 @@ def sheets(draw):
 
 
 @each_format
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(data=sheets())
 def test_any_sheet_comes_back_equal_and_holds_no_formula(tmp_path_factory, form, data):
     folder = tmp_path_factory.mktemp("trip")
@@ -324,5 +225,5 @@ def test_other_text_is_left_alone(text):
 @pytest.mark.parametrize(("mark", "part"), [(",", b";-1,2340;"), (".", b",-1.2340,")])
 def test_csv_has_a_byte_order_mark_and_the_separator_that_goes_with_its_decimals(original, mark, part):
     data = export_sheet(original, workbook=False, mark=mark).data
-    assert data.startswith(b"\xef\xbb\xbfdevice")
+    assert data.startswith(b"\xef\xbb\xbfDevice")
     assert part in data

@@ -167,7 +167,7 @@ def test_an_unset_ti_gives_a_float_and_a_warning(load):
 def test_a_deactivated_row_is_named_and_left_out(load, word):
     result = load(INDICATIONS.replace("Aktiviert;3;bhfc-", f"{word};0;-----"))
     assert [point.name for point in result.points] == ["Prüfgas"]
-    assert result.notes[0] == "t1, row 2, column B (Lk_Vorb): note: this row is deactivated and was left out"
+    assert "t1, row 2, column B (Lk_Vorb): note: this row is deactivated and was left out" in result.notes
 
 
 def test_a_cut_off_activation_is_taken_with_a_warning(load):
@@ -221,11 +221,68 @@ def test_an_additive_threshold_of_zero_is_none(load):
     assert load(MEASUREMENTS, SCALES, THRESHOLDS.replace("1,5", "0")).points[0].additive_threshold is None
 
 
-def test_other_parameters_are_named(load):
-    result = load(TOTALS, PARAMETERS + "Applikations - Retry;;3\n")
-    assert result.warnings == [
-        "t2, row 13, column A (Parameter): warning: 'Applikations - Retry' was left out"
+GENERAL = """\
+Parameter;Beschreibung;Werte/Bereiche
+Baudrate Empfangsrichtung;;[19200] 19200 [Bd]
+Baudrate Senderichtung;;19200
+Eigene Stationsnummer bzw. Instanz;;24
+Applikations - Retry;;3
+Applikationscounter (q- time);;50
+Timeout für Zugriffscode;;120
+Zeitstempel;;[1] DSFG-Zeit
+Baujahr (Adresse: abd);;2005
+Fabrik-Nr. (Adresse: abc);;0815
+Gerätetyp (Adresse: abb);;Ax 1703
+Hersteller (Adresse: aba);;SAT
+Inbetriebnahme Datum (Adresse: abf);;7.6.2005
+Instanztyp (Adresse: aaa);;S
+UART-Fehler (IDA);;[0] NEIN
+"""
+
+
+def test_the_general_parameters_are_taken_over_and_the_others_named(load):
+    result = load(TOTALS, EVENTS, GENERAL)
+    bus = result.sheet.buses["station"]
+    assert (bus.line.baud, bus.address, bus.retries) == (19200, "X", 3)
+    plate = bus.nameplate
+    assert (plate.maker, plate.model, plate.serial, plate.year, plate.instance_type) == (
+        "SAT",
+        "Ax 1703",
+        "0815",
+        2005,
+        "S",
+    )
+    assert f"{plate.commissioned:%Y-%m-%d}" == "2005-06-07"
+    assert {(device.access_code_timeout, device.time_tags) for device in result.sheet.devices} == {
+        (120, "device")
+    }
+    assert [warning.partition("warning: ")[2] for warning in result.warnings] == [
+        "'Applikationscounter (q- time)' was left out, as the manual gives no unit for it; "
+        "the nearest key is the bus's answer_timeout",
+        "'UART-Fehler (IDA)' was left out",
     ]
+    assert not [note for note in result.notes if "our own address" in note]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (";;19200", ";;9600", "t2, row 3, column C (Werte/Bereiche): error: t2, row 2, column C"),
+        ("Retry;;3", "Retry;;255", "t2, row 5, column C (Werte/Bereiche): error: retries '255' is out of"),
+        ("[1] DSFG-Zeit", "[0] Ax-Zeit [1] DSFG-Zeit", "write Ax-Zeit or DSFG-Zeit"),
+        (";;120", ";;0", "does not say what 0 means"),
+    ],
+)
+def test_a_bad_general_parameter_is_named(load, old, new, message):
+    assert message in load(TOTALS, GENERAL.replace(old, new)).error
+
+
+def test_its_tables_make_us_answer_as_it_did_unless_the_sheet_says_otherwise(load):
+    assert load(TOTALS).sheet.outstation.interrogation_time_tags
+    assert not load("Instanz;TI;element;ioa\nA;37;baaa;1").sheet.outstation.interrogation_time_tags
+    result = load(TOTALS, "setting;setting_value\noutstation.interrogation_time_tags;no")
+    assert not result.sheet.outstation.interrogation_time_tags
+    assert "interrogation_time_tags stays false; a DSFGS1 answered as with true" in result.warnings[0]
 
 
 def test_a_protected_set_point_gets_a_marked_variable_for_its_code(load):
@@ -243,7 +300,7 @@ def test_a_protected_set_point_gets_a_marked_variable_for_its_code(load):
         (TOTALS, ";2;0;10", ";2;;10", "(IOA2): error: this octet is missing"),
         (TOTALS, "IOA3", "#IOA3", "the column IOA3 is missing"),
         (TOTALS, "15 Minuten", "60", "(Übertragen): error: '60' has no unit"),
-        (TOTALS, "15 Minuten", "7 Minuten", "(Übertragen): error: every '7min' is no period"),
+        (TOTALS, "15 Minuten", "7 Minuten", "(Übertragen): error: this is no period"),
         (INDICATIONS, "Zykluszeit;45", "Zykluszeit;", "(Zeit): error: Abfrageart and Zeit belong together"),
         (EVENTS, "7 = Datum und Uhrzeit", "2", "(Dsfg-Typ_T): error: an event's time is always"),
         (SETPOINTS, "Zugriffscode 1", "Zugriffscode 2", "belongs to the element ade"),

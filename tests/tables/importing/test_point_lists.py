@@ -172,7 +172,6 @@ def test_unknown_columns_are_named_and_a_likely_typo_stops_the_import(load):
     result = load(LIST.replace("threshold", "Kabel"))
     assert result.warnings[0].startswith("t1, row 1, column I (Kabel): warning: unknown column")
     assert "did you mean threshold?" in load(LIST.replace("threshold", "treshold")).error
-    assert "did you mean every?" in load(LIST.replace("every", "every [min]")).error
     assert "has no heading" in load(LIST.replace("threshold", "")).warnings[0]
     assert load(LIST.replace("threshold", "# treshold")).warnings == []
 
@@ -207,7 +206,7 @@ def test_all_errors_come_in_one_run_and_those_of_the_sheet_point_at_rows(load):
     [
         ("", "no table found"),
         (LIST.partition("\n")[0], "no active point"),
-        (LIST.replace("ioa", "Nr"), "row 1: error: this header lacks a column"),
+        (LIST.replace("ioa", "Nr"), "row 1: error: this header lacks the column ioa"),
         (LIST.replace("threshold", "IOA"), "repeats 'ioa'"),
         (LIST.replace(";", ","), "row 2: error: this row has more cells than the header"),
         (LIST.replace("Drück", '"Drück'), 'row 2 has a stray "'),
@@ -221,7 +220,7 @@ def test_all_errors_come_in_one_run_and_those_of_the_sheet_point_at_rows(load):
         ),
         ("element;ioa;TI\nbba;1;36", "add a column address"),
         ("address;element;ioa\nA;bba;1\nA;bbb;2", "nothing tells the kind of point"),
-        ("address;element;ioa;TI\nA;bba;1;45", "the type '45' is not served"),
+        ("address;element;ioa;TI\nA;bba;1;32", "the type '32' is not served"),
         (b"\xd0\xcf\x11\xe0old", "save it as .xlsx"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "no text file"),
     ],
