@@ -31,9 +31,9 @@ def describe_changes(draft: Draft, base: Data, pairs: Mapping[Point, BasePoint])
     for path, point in draft.points.items():
         device = draft.devices[int(path[1])]
         label = _label(device, point.list_name, point.data)
-        if (before := pairs.get(point)) is None:
+        if (former := pairs.get(point)) is None:
             lines.append(f"added: {label}")
-        elif differences := ", ".join(_keys(before, point, device, originals[int(path[1])])):
+        elif differences := ", ".join(_keys(former, point, device, originals[int(path[1])])):
             lines.append(f"changed: {label}: {differences}")
     matched = {id(old.data) for old in pairs.values()}
     gone = (old for old in base_points(base) if id(old.data) not in matched)

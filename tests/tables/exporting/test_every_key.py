@@ -45,7 +45,9 @@ def filled(form, turn, numbers):
         return "${SECRET}" if form.kind == "secret" else "/dev/ttyS0"
     if form.kind == "address":
         return next(numbers)
-    texts = form.choices or [text for text in TEXTS if accepts(form, text)]
+    limits = [str(form.schema[end]) for end in ("minimum", "maximum") if end in form.schema]
+    others = (*TEXTS, *limits, *map(str, form.schema.get("enum", ())))
+    texts = form.choices or [text for text in others if accepts(form, text)]
     assert texts, f"add a text that suits {form.schema} to TEXTS"
     return texts[turn % len(texts)]
 
