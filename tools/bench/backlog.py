@@ -8,6 +8,7 @@ import math
 import os
 import time
 from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 from select import select
 from typing import Literal
@@ -59,14 +60,14 @@ async def _rate(directory: Path, mode: Mode) -> float:
         station.outstation.report(point, value, Quality.GOOD)
     driver.start()
     try:
-        arrivals = await asyncio.to_thread(_be_the_centre, pty.descriptor, mode)
+        frames = await asyncio.to_thread(_collect, pty.descriptor, mode)
     finally:
         await driver.close()
         station.close()
         pty.close()
-    require_same("backlog", good_values((asdu for _, asdu in arrivals), SPONTANEOUS), expected)
+    require_same("backlog", good_values((asdu for _, asdu in frames), SPONTANEOUS), expected)
     # From the end of the first frame to the end of the last.
-    return (len(points) - EVENTS_PER_FRAME) / (arrivals[-1][0] - arrivals[0][0])
+    return (len(points) - EVENTS_PER_FRAME) / (frames[-1][0] - frames[0][0])
 
 
 class _Direction:
@@ -88,24 +89,34 @@ class _Direction:
         return self._pieces.popleft()[1] if now >= self.next_arrival else b""
 
 
-def _be_the_centre(descriptor: int, mode: Mode) -> list[tuple[float, bytes]]:
-    """The ASDUs of events, each with the time at which it had arrived."""
+def arrivals(descriptor: int, mode: Mode) -> Iterator[tuple[float, bytes | None]]:
+    """Plays the control centre for ever. Gives each ASDU with its time of arrival, and None in between."""
     down, up = _Direction(), _Direction()
     master = Master101(down.write, balanced=mode == "balanced", pause=0)
-    arrivals: list[tuple[float, bytes]] = []
-    deadline = time.monotonic() + 10 + 4 * FRAMES * EVENTS_PER_FRAME / LIMIT
-    while sum(asdu[1] for _, asdu in arrivals) < FRAMES * EVENTS_PER_FRAME:
+    while True:
         now = time.monotonic()
-        if now > deadline:
-            raise WrongDataError(f"only {len(arrivals)} of {FRAMES} frames of events arrived")
         if data := up.read(now):
             master.feed(data, now)
         master.tick(now)
         if data := down.read(now):
             os.write(descriptor, data)
-        arrivals += [(now, asdu) for asdu in master.received if asdu[0] == _TIMED_TYPE]
+        yield from ((now, asdu) for asdu in master.received or [None])
         master.received.clear()
-        pause = min(up.next_arrival, down.next_arrival, now + 0.05) - time.monotonic()
+        pause = min(up.next_arrival, down.next_arrival, now + 0.02) - time.monotonic()
         if select([descriptor], [], [], max(pause, 0))[0]:
             up.write(os.read(descriptor, 4096))
-    return arrivals
+
+
+def _collect(descriptor: int, mode: Mode) -> list[tuple[float, bytes]]:
+    events = FRAMES * EVENTS_PER_FRAME
+    deadline = time.monotonic() + 10 + 4 * events / LIMIT
+    frames: list[tuple[float, bytes]] = []
+    for now, asdu in arrivals(descriptor, mode):
+        if asdu is not None and asdu[0] == _TIMED_TYPE:
+            frames.append((now, asdu))
+            events -= asdu[1]
+        if events <= 0:
+            break
+        if now > deadline:
+            raise WrongDataError(f"only {len(frames)} of {FRAMES} frames of events arrived")
+    return frames
