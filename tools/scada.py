@@ -29,14 +29,18 @@ _SETPOINTS = {
     "float": (c104.Type.C_SE_NC_1, float),
     "scaled": (c104.Type.C_SE_NB_1, lambda number: c104.Int16(int(number))),
     "normalized": (c104.Type.C_SE_NA_1, c104.NormalizedFloat),
+    "single": (c104.Type.C_SC_NA_1, bool),
+    "double": (c104.Type.C_DC_NA_1, lambda number: c104.Double.ON if number else c104.Double.OFF),
 }
 _KINDS = {1: "indication", 9: "normalized", 11: "scaled", 13: "float", 15: "total"}
 _KINDS |= {30: "indication", 34: "normalized", 35: "scaled", 36: "float", 37: "total"}
+_KINDS |= {3: "double", 7: "bitstring", 31: "double", 33: "bitstring"}
 _FLAGS = {0x80: "IV", 0x40: "NT", 0x20: "SB", 0x10: "BL", 0x01: "OV"}
 _COUNTER_FLAGS = {0x80: "IV", 0x40: "CA", 0x20: "CY"}
 _REFUSALS = {44: "unknown type", 45: "unknown cause", 46: "unknown common address", 47: "unknown address"}
 _INTERROGATION, _COUNTER_INTERROGATION = 100, 101
 _SPONTANEOUS, _CONFIRMATION, _TERMINATION = 3, 7, 10
+_UNASKED = {1: "cycle", 2: "scan", _SPONTANEOUS: "event"}
 
 
 class ScadaError(RuntimeError):
@@ -164,7 +168,12 @@ class Centre:
 def describe(common_address: int, ioa: int, kind: str, info: c104.Information) -> str:
     flags = _COUNTER_FLAGS if kind == "total" else _FLAGS
     quality = " ".join(name for bit, name in flags.items() if info.quality.value & bit) or "good"
-    number = f"{float(info.value):.7g}" if kind in ("float", "normalized") else str(int(info.value))
+    if kind in ("float", "normalized"):
+        number = f"{float(info.value):.7g}"
+    elif kind == "bitstring":
+        number = f"0x{int.from_bytes(bytes(info.value), 'little'):08x}"
+    else:
+        number = info.value.name.lower() if kind == "double" else str(int(info.value))
     line = f"{common_address:>5} {ioa:>8}  {kind:<10} {number:>12}  {quality:<8}"
     if info.recorded_at is not None:
         # c104 takes the tag for UTC and turns it into local time; we show it as it was sent.
@@ -194,7 +203,7 @@ def watch(centre: Centre, options: argparse.Namespace) -> None:
     while time.monotonic() < end:
         arrival = centre.next(end)
         if isinstance(arrival, Value):
-            print(f"{'event' if arrival.cause == _SPONTANEOUS else 'asked'} {arrival.line}", flush=True)
+            print(f"{_UNASKED.get(arrival.cause, 'asked'):<5} {arrival.line}", flush=True)
         elif arrival is not None and arrival.negative:
             raise ScadaError(f"refused ({_REFUSALS.get(arrival.cause, 'one is under way already')})")
 
@@ -208,7 +217,12 @@ def counters(centre: Centre, options: argparse.Namespace) -> None:
     )
     values = centre.values_until_terminated(_COUNTER_INTERROGATION)
     asked = (value for value in values if options.freeze or value.cause != _SPONTANEOUS)
-    print_latest(value for value in asked if value.kind == "total")
+    totals = [value for value in asked if value.kind == "total"]
+    if options.freeze and not totals:  # in counter mode C a freeze sends nothing
+        options.freeze = False
+        counters(centre, options)
+    else:
+        print_latest(iter(totals))
 
 
 def send_setpoint(centre: Centre, options: argparse.Namespace) -> None:
@@ -256,7 +270,7 @@ def parse_arguments() -> argparse.Namespace:
     command.add_argument("--group", type=within(1, 4), default=0)
     command.add_argument("--freeze", action="store_true", help="freeze them anew")
     command.set_defaults(run=counters)
-    command = commands.add_parser("set", parents=[shared], help="send a set-point")
+    command = commands.add_parser("set", parents=[shared], help="send a set-point or a command")
     command.add_argument("common_address", type=within(1, BROADCAST - 1))
     command.add_argument("ioa", type=within(1, 2**24 - 1))
     command.add_argument("value", type=within(-3.4e38, 3.4e38, float))
@@ -273,6 +287,8 @@ def parse_arguments() -> argparse.Namespace:
             parser.error("a scaled value is a whole number from -32768 to 32767")
         if options.type == "normalized" and abs(options.value) > 1:
             parser.error("a normalized value lies between -1 and 1")
+        if options.type in ("single", "double") and options.value not in (0, 1):
+            parser.error("a command is 1 for on or 0 for off")
     return options
 
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from converter.iec.points import Quality
+from converter.iec.points import Kind, Point, Quality, Setpoint
 from tests.iec.link104.serving import serve
 from tests.support.outstation import (
     ALARM,
@@ -86,3 +86,15 @@ async def test_it_sends_set_points_and_reports_a_refusal(tmp_path):
 async def test_a_mistake_is_named(arguments, code, cause):
     result, lines = await scada(free_port(), arguments)
     assert (result, cause in lines[-1]) == (code, True)
+
+
+async def test_it_shows_double_points_and_bit_strings_and_gives_commands(tmp_path):
+    valve, word = Point(1, 1, Kind.DOUBLE), Point(1, 2, Kind.BITSTRING)
+    switch = Setpoint(1, 20, Kind.DOUBLE)
+    async with serve(tmp_path, station={"points": [valve, word], "setpoints": [switch]}) as served:
+        served.outstation.update(valve, 2, Quality.GOOD)
+        served.outstation.update(word, 0x80000201, Quality.GOOD)
+        _, lines = await scada(served.port, "interrogate")
+        assert lines[1:] == ["1 1 double on good", "1 2 bitstring 0x80000201 good"]
+        assert (await scada(SlowReplies(served.port).port, "set 1 20 1 --type double"))[0] == 0
+        assert served.backend.writes == [(switch, 2)]
