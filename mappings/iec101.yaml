@@ -24,6 +24,8 @@ iec101:
   ioa_size: 2
 
 outstation:
+  order: alarms_first  # a new alarm does not wait behind a backlog of measurements
+  counter_mode: A  # totals are frozen by our clock and sent unasked
   clock: control_centre  # no time server here; time tags are invalid until the first clock sync
 
 devices:
