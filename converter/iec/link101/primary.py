@@ -75,7 +75,7 @@ class Primary:
                 self._needs_status = False
                 self._answered(asked, reply, now)
         elif asked.count is not None and now < self._guard.until:
-            return  # too soon to be for this request
+            self._guard.ignored()  # too soon to be for this request
         elif reply.function == Reply.ACK:
             self._acknowledged(asked, now)
             self._needs_status = self._repeats > 0

@@ -1,5 +1,7 @@
 """A backlog on a line that takes its time, on the virtual clock."""
 
+import itertools
+
 import pytest
 
 from converter.iec.points import Quality
@@ -62,6 +64,17 @@ def test_a_doubled_frame_does_not_confirm_a_lost_one_behind_it(make_bench, clock
     master, _, _ = drain(bench, clock, events, latency, {4: "doubled", 5: "lost"})
     assert temperatures(master.received) == list(range(events))
     assert bench.depth == 0
+
+
+def test_a_moody_peer_on_a_fast_line_is_mistaken_for_a_slow_line_only_once(make_bench, clock):
+    bench, sent = make_bench(mode="balanced", max_frame_length=32), []
+    delays = itertools.cycle([0.04, 0.04, 0.04, 0.001])
+    master = Master101(lambda data: clock.call_later(next(delays), lambda: bench.link.received(data)), True)
+    bench.write = lambda data: (sent.append(data), master.feed(data, clock.now))
+    bench.report(*range(60))
+    clock.advance(10)
+    assert temperatures(master.received) == list(range(60))
+    assert sum(len(data) > 5 for data in sent) == 61
 
 
 @pytest.mark.parametrize("mode", ["unbalanced", "balanced"])
