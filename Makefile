@@ -1,7 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+ARCH ?= x86-64
+LOWEST := build/lowest
+# These meet every dependency, and need no test peer.
+LOWEST_TESTS := tests/cli/test_validate.py tests/cli/test_tables.py tests/cli/test_demo.py \
+	tests/web/test_server.py tests/tables/formats tests/sheet/text tests/lines/test_line.py
 
-.PHONY: demo test check bench soak fuzz
+.PHONY: demo test check bench soak fuzz bundle lowest
 
 demo: .venv/.run
 	$(BIN)/dsfg-converter demo $(ARGS)
@@ -24,6 +29,19 @@ soak: .venv/.test
 fuzz: .venv/.fuzz
 	$(BIN)/python -m tools.fuzz $(ARGS)
 
+bundle: .venv/.bundle
+	$(BIN)/python -m tools.bundle --arch $(ARCH) $(if $(PYTHON_VERSION),--python '$(PYTHON_VERSION)') $(ARGS)
+
+lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -q -n 2 $(or $(ARGS),$(LOWEST_TESTS))
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) tools/lowest.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install -q --no-compile -c $(LOWEST)/pins.txt -e . \
+		hypothesis pytest pytest-asyncio pytest-timeout pytest-xdist
+	touch $@
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -31,6 +49,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-.venv/.test .venv/.check .venv/.fuzz: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.test .venv/.check .venv/.fuzz .venv/.bundle: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[$*]'
 	touch $@

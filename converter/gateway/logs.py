@@ -23,6 +23,7 @@ AUDIT_FILE_SIZE = 2 << 20
 AUDIT_FILES = 10
 
 _LONGEST_ENTRY = 8 * MAX_LINE  # octets, with every character spelled out
+_PRIORITIES = ((logging.CRITICAL, 2), (logging.ERROR, 3), (logging.WARNING, 4), (logging.INFO, 6))
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -38,6 +39,20 @@ class _Formatter(logging.Formatter):
         is_labelled = record.name.startswith((TRACE, AUDIT))
         label = record.name.rpartition(".")[2] if is_labelled else record.levelname.lower()
         return f"{moment}.{int(record.msecs):03d}Z {label}: {printable(record.message)}"
+
+
+class _JournalFormatter(_Formatter):
+    """systemd takes a leading <N> for the priority, line by line."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        priority = next((number for level, number in _PRIORITIES if record.levelno >= level), 7)
+        return "\n".join(f"<{priority}>{line}" for line in super().format(record).split("\n"))
+
+
+def _is_journal(descriptor: int) -> bool:
+    """The variable is inherited, so it counts only if it names this very stream."""
+    stream = os.fstat(descriptor)
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
 
 
 class RepeatLimit(logging.Filter):
@@ -96,7 +111,7 @@ def log_to_stderr(level: int = logging.INFO, trace: Iterable[str] = ()) -> None:
     layers = {f"{TRACE}.{layer}" for layer in trace}
     logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False  # no line shows them
     handler = _Stderr()
-    handler.setFormatter(_Formatter())
+    handler.setFormatter(_JournalFormatter() if _is_journal(sys.stderr.fileno()) else _Formatter())
     # The status page may switch a layer on for itself.
     handler.addFilter(lambda record: record.levelno >= level or record.name in layers)
     handler.addFilter(RepeatLimit())

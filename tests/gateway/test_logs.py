@@ -1,7 +1,11 @@
 import logging
+import os
+import re
 import socket
 import subprocess
 import sys
+
+import pytest
 
 from converter.gateway import logs
 from converter.gateway.watchdog import start_watchdog
@@ -34,6 +38,26 @@ def test_a_log_reader_that_has_stopped_holds_nothing_up():
     """
     with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as process:
         assert process.wait(60) == 0
+
+
+@pytest.mark.parametrize("is_journal", [True, False])
+def test_lines_carry_their_priority_only_for_the_journal(tmp_path, is_journal):
+    script = """if True:
+        import logging
+        from converter.gateway.logs import log_to_stderr
+        log_to_stderr(trace=["dsfg"])
+        logging.getLogger("converter.trace.dsfg").debug("trace")
+        log = logging.getLogger("converter")
+        log.info("<2>fine")
+        log.warning("odd")
+        log.error("bad", exc_info=ValueError("cause"))
+    """
+    with (tmp_path / "log").open("w") as stream:
+        about = os.fstat(stream.fileno())
+        variables = os.environ | {"JOURNAL_STREAM": f"{about.st_dev}:{about.st_ino + (not is_journal)}"}
+        subprocess.run([sys.executable, "-c", script], stderr=stream, env=variables, check=True)
+    priorities = re.findall(r"(?m)^<(\d)>", (tmp_path / "log").read_text())
+    assert priorities == (["7", "6", "4", "3", "3"] if is_journal else [])
 
 
 def test_the_audit_log_is_bounded_and_other_commands_never_push_a_write_out(tmp_path, monkeypatch):

@@ -25,6 +25,11 @@ class Start(NamedTuple):
     first: bool  # not a restart
 
 
+class Expect(NamedTuple):
+    stations: tuple[str, ...]
+    general_poll: float
+
+
 class Trace(NamedTuple):
     is_on: bool
 

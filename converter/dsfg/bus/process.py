@@ -7,10 +7,11 @@ import os
 import socket
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from converter.dsfg.bus.health import Health
-from converter.dsfg.bus.messages import LinkSettings, LogLine, Start, Trace, Unpacker, Withdraw, pack
+from converter.dsfg.bus.messages import Expect, LinkSettings, LogLine, Start, Trace, Unpacker, Withdraw, pack
 from converter.dsfg.bus.monitor import Monitor
 from converter.dsfg.transport import Delivered, Delivery, LinkState, News, Outgoing, Presence
 from converter.lines.clock import Backoff
@@ -52,6 +53,12 @@ class LinkProcess:
     def withdraw(self, ticket: int) -> None:
         if ticket in self._tickets and self._writer is not None and not self._writer.is_closing():
             self._writer.write(pack(Withdraw(ticket)))
+
+    def expect(self, stations: Sequence[str], general_poll: float | None) -> None:
+        """What we look for as master, from now on. The role itself cannot change."""
+        if general_poll is not None and self._settings.general_poll is not None:
+            self._settings = replace(self._settings, expected=tuple(stations), general_poll=general_poll)
+            self._tell(Expect(tuple(stations), general_poll))
 
     async def run(self) -> None:
         """Until cancelled. Raises RivalMasterError."""

@@ -10,13 +10,14 @@ import os
 import socket
 import sys
 import threading
+from dataclasses import replace
 from select import select
 from time import monotonic
 
 from converter.dsfg.bus.health import Counters, Health
 from converter.dsfg.bus.instance import Instance
 from converter.dsfg.bus.master import Master
-from converter.dsfg.bus.messages import LogLine, Start, Trace, Unpacker, Withdraw, pack
+from converter.dsfg.bus.messages import Expect, LogLine, Start, Trace, Unpacker, Withdraw, pack
 from converter.dsfg.bus.scanner import Scanner
 from converter.dsfg.bus.segment import Segment, Station
 from converter.dsfg.transport import Outgoing, Received
@@ -161,6 +162,11 @@ class _Worker:
                 self._instance.withdraw(message.ticket)
             elif isinstance(message, Trace):
                 self._trace = self._new_trace(message.is_on)
+            elif isinstance(message, Expect):
+                stations, general_poll = message
+                self._settings = replace(self._settings, expected=stations, general_poll=general_poll)
+                if self._master is not None:
+                    self._master.expect((self._settings.address, *stations), general_poll)
 
     def _new_trace(self, is_on: bool) -> Scanner | None:
         return Scanner(self._settings.timing.block) if is_on else None

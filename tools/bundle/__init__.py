@@ -1,0 +1,1 @@
+"""One archive that installs the converter on a station without internet."""
