@@ -3,11 +3,12 @@
 import asyncio
 import logging
 import os
+import select
 import socket
 import time
 from unittest.mock import Mock
 
-from converter.dsfg.bus import process
+from converter.dsfg.bus import process, worker
 from converter.dsfg.bus.messages import LinkSettings, LogLine, pack
 from converter.dsfg.timing import Timing
 from converter.lines.parity import add_parity
@@ -47,3 +48,24 @@ async def test_the_bus_trace_can_be_switched_on_while_running(pty, caplog):
     await until(is_traced)
     running.cancel()
     await asyncio.wait([running])
+
+
+async def test_a_master_learns_of_a_changed_sheet(monkeypatch):
+    (ours, theirs), master = socket.socketpair(), Mock()
+    monkeypatch.setattr(process, "_spawn", lambda: (Mock(), ours))
+    monkeypatch.setattr(worker, "Master", master)
+    settings = LinkSettings(LineSettings("port"), "_", Timing.at(9600), 300.0, ("A",))
+    link = process.LinkProcess("station", settings, Mock())
+    running = asyncio.create_task(link.run())
+    with theirs:
+        gateway = worker._Gateway(theirs)
+        await until(lambda: select.select([theirs], [], [], 0)[0])
+        far = worker._Worker(gateway, *gateway.read())
+        far._build()
+        link.expect(["Q"], 60.0)
+        far._obey()
+        master.return_value.expect.assert_called_once_with(("_", "Q"), 60.0)
+        far._build()  # the port was opened again
+        assert master.call_args.args[2:] == (60.0, ("_", "Q"))
+        running.cancel()
+        await asyncio.wait([running])
