@@ -7,6 +7,7 @@ control_centre    that of the last clock sync   before the first, and `clock_syn
 """
 
 import logging
+import math
 from collections.abc import Callable
 from datetime import tzinfo
 
@@ -46,7 +47,8 @@ class StationTime:
         self._offset: float | None = None
         self._set_at = 0.0
         self._valid, self._problem = True, ""
-        self._judged_at = float("-inf")  # on our own time, so that a step ends the verdict too
+        # On our own time, so that a step ends the verdict too.
+        self._judged_at = self._stamps_until = -math.inf
 
     @property
     def follows_centre(self) -> bool:
@@ -83,10 +85,12 @@ class StationTime:
 
     def stamp(self) -> tuple[float, bool]:
         """The time for an event, and whether it is valid."""
-        now = self.now()
-        self._look(now)
-        if self._valid and self._offset is None:
-            self._stored.keep(now)
+        now = self._wall() if self._offset is None else self._clock.time() + self._offset
+        if not self._judged_at <= now < self._stamps_until:  # every event passes here
+            self._judge(now)
+            self._stamps_until = now + _VERDICT_HOLDS
+            if self._valid and self._offset is None:
+                self._stored.keep(now)
         return now, self._valid
 
     def tag(self) -> bytes:
@@ -115,7 +119,7 @@ class StationTime:
 
     def _judge(self, now: float) -> None:
         verdict = self._judge_centre() if self.follows_centre else self._judge_host(now)
-        self._judged_at = now
+        self._judged_at, self._stamps_until = now, -math.inf
         if verdict == (self._valid, self._problem):
             return
         self._valid, self._problem = verdict
