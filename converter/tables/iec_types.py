@@ -34,7 +34,7 @@ _WRITTEN = re.compile(
 )
 
 NUMBERS = tuple(int(kind.names.split()[0]) for kind in _ALL)
-UNTAGGED_TOTAL = ("15", "M_IT_NA")
+UNTAGGED_TOTAL = 15  # for all totals of a station or for none: outstation.total_time_tags
 
 
 def type_name(text: str) -> str | None:
@@ -45,6 +45,10 @@ def type_name(text: str) -> str | None:
 
 def is_served(text: str) -> bool:
     return type_name(text) in _BY_NAME
+
+
+def is_untagged_total(text: str) -> bool:
+    return type_name(text) in (str(UNTAGGED_TOTAL), "M_IT_NA")
 
 
 def parse_type(text: str) -> IecType:

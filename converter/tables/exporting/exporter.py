@@ -6,6 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from converter.sheet.keys.devices import DEVICE
+from converter.sheet.keys.scalars import BOOLEAN
 from converter.sheet.keys.station_scalars import COMMON_ADDRESS
 from converter.sheet.loader import check_file
 from converter.sheet.rewriting import read_plain
@@ -42,6 +43,10 @@ def export_sheet(path: Path, *, workbook: bool, mark: DecimalMark = ",") -> Expo
     owned = [(None, leaf) for leaf in leaves(data)]
     owned += [(device["name"].strip(), leaf) for device in devices for leaf in _settings_of(device)]
     points = [row for device in devices for row in _points(device, mark)]
+    if meaning(data.get("outstation", {}).get("total_time_tags", "yes"), BOOLEAN) is False:
+        points = [
+            row | {"ti": iec_types.UNTAGGED_TOTAL} if row["list"] == "totals" else row for row in points
+        ]
     settings: list[Cells] = [
         {"setting": keypaths.VERSION_SETTING, "setting_value": Decimal(keypaths.TABLE_VERSION)},
         {"setting": keypaths.FOLDER_SETTING, "setting_value": str(path.absolute().parent)},

@@ -16,7 +16,7 @@ def helps_for(devices: Iterable[Data]) -> dict[str, Help]:
         ),
         "address": Help("The device's address on its bus.", is_text=True),
         "list": Help("The kind of point. It may stay empty where the type tells it.", tuple(LIST_COLUMNS)),
-        "ti": Help("The IEC 60870-5 type identification.", iec_types.NUMBERS),
+        "ti": Help("The IEC 60870-5 type identification.", (*iec_types.NUMBERS, iec_types.UNTAGGED_TOTAL)),
         "setting": Help("The path of a key in the sheet. Lists count from 1."),
         "setting_value": Help(is_text=True),
     }

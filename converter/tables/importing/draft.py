@@ -1,6 +1,7 @@
 """The sheet that an import builds: its plain data, and where in the tables each part came from."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from converter.sheet.keys.points import POINT_LISTS
 from converter.sheet.keys.station_scalars import STATION
@@ -32,6 +33,13 @@ class Draft:
             return point.place(path[4:])
         known = (self.origins[path[:end]] for end in range(len(path), 0, -1) if path[:end] in self.origins)
         return next(known, self.home)
+
+    def put(self, path: KeyPath, value: Any, origin: Place) -> None:
+        holder: Any = self.data
+        for step in path[:-1]:
+            holder = holder[step] if isinstance(step, int) else holder.setdefault(step, {})
+        holder[path[-1]] = value
+        self.origins[path] = origin
 
     def add_device(self, device: Data, origins: dict[KeyPath, Place]) -> None:
         """Or lay these settings over the device of that name."""

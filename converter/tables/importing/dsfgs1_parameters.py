@@ -1,13 +1,11 @@
-"""The DSFGS1 firmware's general parameters, and the keys under which we answer a control centre as it did."""
+"""The DSFGS1 firmware's general parameters, as keys of the bus and the devices."""
 
 import re
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from converter.sheet.keys.definitions import METER, Scalar
-from converter.sheet.keys.outstation import OUTSTATION
-from converter.sheet.problems.problem import KeyPath
+from converter.sheet.keys.definitions import METER
 from converter.tables import values
 from converter.tables.formats.grid import Cell
 from converter.tables.headings import squeezed
@@ -16,10 +14,7 @@ from converter.tables.importing.draft import Draft
 from converter.tables.importing.table import Record
 from converter.tables.keypaths import spell
 from converter.tables.report import Place, Report, TableError, shown
-from converter.tables.values import Plain, meaning
-
-# The firmware has time-tagged types only, and reads the devices for each interrogation.
-LIKE_THE_FIRMWARE = {"interrogation_time_tags": "true", "interrogation": "fresh"}
+from converter.tables.values import Plain
 
 _CHOSEN = re.compile(r"\[(\d+)\][^\[]*(?:\[\D*\])?")  # [9600] 9600 [Bd]
 _DATE = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4})(.*)")
@@ -113,35 +108,8 @@ class GeneralParameters:
         for target, (value, place) in self._given.items():
             if target.owner == "device":
                 for index in indexes:
-                    _put(draft, ("devices", index, *target.path), value, place)
+                    draft.put(("devices", index, *target.path), value, place)
             elif len(found) == 1:
-                _put(draft, ("buses", found[0], *target.path), value, place)
+                draft.put(("buses", found[0], *target.path), value, place)
             else:
                 report.add(place, "error", "the points are on several buses; set this for each in a sheet")
-
-
-def answer_like_the_firmware(draft: Draft, place: Place, report: Report) -> None:
-    """What the base or a setting's row says otherwise stays as it is."""
-    for name, wanted in LIKE_THE_FIRMWARE.items():
-        key = OUTSTATION.keys[name]
-        assert isinstance(key.form, Scalar)
-        written = draft.data.get("outstation", {}).get(name)
-        if meaning(written or key.default or "", key.form) == meaning(wanted, key.form):
-            continue
-        if written is None:
-            _put(draft, ("outstation", name), wanted, place)
-            report.add(place, "note", f"outstation.{name} is set to {wanted}, to answer as a DSFGS1 did")
-        else:
-            report.add(
-                place,
-                "warning",
-                f"outstation.{name} stays {str(written).lower()}; a DSFGS1 answered as with {wanted}",
-            )
-
-
-def _put(draft: Draft, path: KeyPath, value: Plain, place: Place) -> None:
-    holder: Any = draft.data
-    for step in path[:-1]:
-        holder = holder[step] if isinstance(step, int) else holder.setdefault(step, {})
-    holder[path[-1]] = value
-    draft.origins[path] = place

@@ -21,9 +21,10 @@ from converter.tables.importing.checking import check_sheet
 from converter.tables.importing.common_addresses import settle_common_addresses
 from converter.tables.importing.defaults import Options, apply_options, fill_in
 from converter.tables.importing.draft import Draft, has_points, merge
-from converter.tables.importing.dsfgs1_parameters import GeneralParameters, answer_like_the_firmware
+from converter.tables.importing.dsfgs1_parameters import GeneralParameters
 from converter.tables.importing.files import Notation, read_tables
 from converter.tables.importing.indexes import Indexes
+from converter.tables.importing.outstation import answer_like_a_dsfgs1, follow_types_of_totals
 from converter.tables.importing.points import Point, read_point, settle
 from converter.tables.importing.settings_rows import SettingsRows
 from converter.tables.importing.table import Kind, Table
@@ -80,8 +81,9 @@ def import_tables(
     if old and not report.errors:
         _name_emptied_devices(draft, old, Place(str(base)), report)
     parameters.apply(draft, report)
+    follow_types_of_totals(draft, report)
     if parameters or any(map(dsfgs1.is_its_table, tables)):
-        answer_like_the_firmware(draft, home, report)
+        answer_like_a_dsfgs1(draft, home, report)
     apply_options(draft, options, report)
     assumed = [] if settings.is_whole else fill_in(draft)
     text = write_plain(draft.data, "".join(f"DEFAULT, please check: {line}\n" for line in assumed))

@@ -282,7 +282,7 @@ def test_its_tables_make_us_answer_as_it_did_unless_the_sheet_says_otherwise(loa
     assert not load("Instanz;TI;element;ioa\nA;37;baaa;1").sheet.outstation.interrogation_time_tags
     result = load(TOTALS, "setting;setting_value\noutstation.interrogation_time_tags;no")
     assert not result.sheet.outstation.interrogation_time_tags
-    assert "interrogation_time_tags stays false; a DSFGS1 answered as with true" in result.warnings[0]
+    assert "interrogation_time_tags stays as the sheet has it; set it to true" in result.warnings[0]
 
 
 def test_a_protected_set_point_gets_a_marked_variable_for_its_code(load):

@@ -7,6 +7,7 @@ import pytest
 from converter.iec.points import Kind
 from converter.sheet.settings import Indication, Measurement, Total
 from converter.tables import headings
+from converter.tables.exporting.exporter import export_sheet
 from converter.tables.importing.defaults import Options
 from converter.tables.report import TableError
 from tests.tables.helpers import listed, workbook
@@ -211,3 +212,12 @@ def test_test_gas_is_held(load, options, has_column):
     ).points
     assert (revision.bit, revision.revision) == (9, True)
     assert revision.attention == calorific.attention == 2
+
+
+def test_type_15_holds_for_all_totals_and_comes_back_in_an_export(load, tmp_path):
+    table = "address;TI;element;ioa\nA;15;baaa;1\nA;M_IT_NA_1;baac;2"
+    result = load(table)
+    assert not result.sheet.outstation.total_time_tags
+    assert "row 3, column B (TI) has 37" in load(table.replace("M_IT_NA_1", "37")).error
+    (tmp_path / "a.yaml").write_text(result.text)
+    assert export_sheet(tmp_path / "a.yaml", workbook=False).data.count(b";totals;15;") == 2
