@@ -13,11 +13,11 @@ from click.testing import CliRunner
 from converter.sheet.loader import check_file
 from tests.support.wire import ENQ, EOT, ETB, READY, block
 from tools import common
-from tools.bench import cpu, events, interrogation, latency, memory, minimum, polls, reading, validate
+from tools.bench import cpu, disk, events, interrogation, latency, memory, minimum, polls, reading, validate
 from tools.bench.__main__ import main
 from tools.bench.bus import Bus, answer_blocks
 from tools.bench.cable import Cable
-from tools.bench.figures import Row, WrongDataError, good_values, percentile, require_same
+from tools.bench.figures import INCONCLUSIVE, Row, WrongDataError, good_values, percentile, require_same
 from tools.bench.report import table
 from tools.bench.sheets import Layout, value_of
 from tools.bench.station import Listener, running
@@ -108,7 +108,8 @@ def test_a_server_that_is_slow_but_loses_nothing_gets_its_own_rate():
 
 def test_events_are_held_against_the_best_of_all_batch_sizes():
     theirs = {1: 10, 20: 100, 1000: 50}
-    assert [events.judge({1000: rate, 40: 1, 1: 1}, theirs)[0].holds for rate in (300, 299)] == [True, False]
+    assert verdicts(events.judge({1000: 300, 40: 499, 1: 10}, theirs)) == [True, False, True]
+    assert verdicts(events.judge({1000: 299, 40: 500, 1: 9}, theirs)) == [False, True, False]
     with pytest.raises(WrongDataError):
         events.judge({1000: 1, 40: 1, 1: 1}, {1: 0})
 
@@ -124,6 +125,29 @@ def test_latency_is_judged_at_the_99th_percentile():
     commits = [0.001] * 100
     assert latency.judge("", [0.0059] * 99 + [1], commits).holds
     assert not latency.judge("", [0.001] * 98 + [0.0061] * 2, commits).holds
+
+
+def test_a_missed_tail_is_inconclusive_only_if_the_baseline_was_disturbed_too():
+    late, echo = [0.001] * 990 + [0.011] * 10, [0.001] * 998 + [0.011] * 2
+    assert verdicts(polls.judge("", late, echo)) == [INCONCLUSIVE, True]
+    assert verdicts(polls.judge("", [0.001] * 1000, echo)) == [True, True]
+    commits = [0.001] * 98 + [0.004] * 2
+    assert latency.judge("", [0.002] * 98 + [0.02] * 2, commits).holds == INCONCLUSIVE
+    assert latency.judge("", [0.02] * 100, commits).holds is False
+
+
+def test_an_inconclusive_run_says_so_and_is_no_miss(monkeypatch, tmp_path):
+    monkeypatch.setattr(cpu, "measure", lambda _: [Row("tail", "1", holds=INCONCLUSIVE)])
+    result = CliRunner().invoke(main, ["cpu", "--directory", str(tmp_path)])
+    assert result.exit_code == 0
+    assert "| inconclusive |" in result.stdout
+    assert "This run is inconclusive" in result.stdout
+
+
+def test_writes_are_judged_against_their_limits():
+    assert verdicts([disk.judge_lone(5120, 1), disk.judge_lone(5121, 1)]) == [True, False]
+    days = [disk.judge_day(*figures, 1) for figures in ((0.2e9, 0.1e9), (0.21e9, 0), (0.21e9, 0.1e9))]
+    assert verdicts(days) == [True, False, INCONCLUSIVE]
 
 
 def test_interrogations_are_judged_per_point():

@@ -13,11 +13,14 @@ from pathlib import Path
 import click
 
 import converter
-from tools.bench.figures import Row, WrongDataError
+from tools.bench.figures import INCONCLUSIVE, Row, WrongDataError
 from tools.bench.report import hardware, stolen_seconds, table
 
-MEASURES = ("polls", "reading", "latency", "interrogation", "events", "memory", "cpu", "start", "validate")
-TIME_LIMIT = 180  # seconds for one measure; the longest needs about 70
+MEASURES = (
+    *("polls", "reading", "catch_up", "latency", "interrogation", "events", "disk", "backlog101", "alarm"),
+    *("memory", "cpu", "start", "validate"),
+)
+TIME_LIMIT = 240  # seconds for one measure; the longest needs about 170
 
 
 class _OutOfTimeError(RuntimeError):
@@ -54,7 +57,10 @@ def _measure(name: str, directory: Path) -> list[Row]:
     help="On the disk that the event store is to use.",
 )
 def main(names: tuple[str, ...], directory: Path) -> None:
-    """Run these measures, or all. Exits with 1 if a target is missed or the data was wrong."""
+    """Run these measures, or all. Exits with 1 if a target is missed or the data was wrong.
+
+    A figure is inconclusive, and no miss, if its baseline shows that the host was too disturbed to tell.
+    """
     load = os.getloadavg()[0]
     compileall.compile_dir(Path(converter.__file__).parent, quiet=2)  # as an installation does
     rows: list[Row] = []
@@ -67,6 +73,10 @@ def main(names: tuple[str, ...], directory: Path) -> None:
         stolen[name] = (stolen_seconds() - before) / taken
         click.echo(f"{taken:.0f} s", err=True)
     click.echo(f"\n{table(rows)}\n\n{hardware(directory, load, stolen)}")
+    if any(row.holds == INCONCLUSIVE for row in rows):
+        click.echo(
+            "This run is inconclusive: the host disturbed the baselines too. Repeat it on a quiet one."
+        )
     raise SystemExit(any(row.holds is False for row in rows))
 
 

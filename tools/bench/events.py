@@ -18,9 +18,9 @@ from tools.bench.sheets import value_of
 from tools.bench.station import count_events
 
 POINTS = 1000
-OUR_RUNS = {1000: 300_000, 40: 60_000, 1: 2000}  # events in one commit: events in all
+OUR_RUNS = {1000: 300_000, 40: 200_000, 1: 20_000}  # events in one commit: events in all
 C104_BURSTS = (1, 20, 200, 1000)  # c104 gets 20 into an ASDU
-MIN_RATIO = 3.0
+MIN_RATIOS = {1000: 3.0, 40: 5.0}  # against c104's best
 _TRIAL = 0.5  # seconds of events
 _SILENCE = 0.25  # after which c104's missing events count as lost
 _FIRST_RATE, _LAST_RATE, _BISECTIONS, _ATTEMPTS = 4000.0, 1_024_000.0, 3, 2
@@ -42,20 +42,26 @@ def measure(directory: Path) -> list[Row]:
 
 def judge(ours: dict[int, float], theirs: dict[int, float]) -> list[Row]:
     burst = max(theirs, key=theirs.__getitem__)
-    if not theirs[burst]:
-        raise WrongDataError("c104 lost events at every rate")
-    ratio = ours[1000] / theirs[burst]
-    return [
-        Row(
-            "Events per second, stored and none lost, 1,000 to a commit",
-            f"{ours[1000]:,.0f}, {ratio:.1f} times",
-            f"c104's best, unstored: {theirs[burst]:,.0f} in batches of {burst:,}",
-            f"at least {MIN_RATIO:g} times",
-            ratio >= MIN_RATIO,
-        ),
-        Row("The same, 40 to a commit", f"{ours[40]:,.0f}"),
-        Row("The same, each with its own commit", f"{ours[1]:,.0f}", f"c104, one by one: {theirs[1]:,.0f}"),
+    best = f"c104's best, unstored: {theirs[burst]:,.0f} in batches of {burst:,}"
+    rows = [
+        _compare(
+            f"Events a second, stored and none lost, {size:,} to a commit",
+            ours[size],
+            theirs[burst],
+            best,
+            least,
+        )
+        for size, least in MIN_RATIOS.items()
     ]
+    lone = "Lone measurements a second, one to a turn of the loop"
+    return [*rows, _compare(lone, ours[1], theirs[1], f"c104, one by one: {theirs[1]:,.0f}", 1)]
+
+
+def _compare(measure: str, ours: float, theirs: float, baseline: str, least: float) -> Row:
+    if not theirs:
+        raise WrongDataError("c104 lost events at every rate")
+    figure = f"{ours:,.0f}, {ours / theirs:.1f} times"
+    return Row(measure, figure, baseline, f"at least {least:g} times", ours >= least * theirs)
 
 
 def best_rate(attempt: Callable[[float], float]) -> float:

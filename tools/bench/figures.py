@@ -3,12 +3,16 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Final, Literal
 
 from tests.support.objects import objects
 
 Value = tuple[int, float]  # object address and value
 SPONTANEOUS, INTERROGATED = 3, 20
 _FLOAT_TYPES = (13, 36)
+
+INCONCLUSIVE: Final = "inconclusive"  # the host was too disturbed to tell
+Verdict = bool | Literal["inconclusive"]
 
 
 class WrongDataError(RuntimeError):
@@ -21,7 +25,7 @@ class Row:
     figure: str
     baseline: str = ""
     target: str = ""
-    holds: bool | None = None  # None without a target
+    holds: Verdict | None = None  # None without a target
 
 
 def percentile(samples: Sequence[float], percent: float) -> float:

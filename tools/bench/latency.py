@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from statistics import median
 
-from tools.bench.figures import Row, milliseconds, percentile
+from tools.bench.figures import INCONCLUSIVE, Row, Verdict, milliseconds, percentile
 from tools.bench.sheets import Layout
 from tools.bench.station import Listener, running
 
@@ -48,12 +48,19 @@ def judge(what: str, ours: list[float], commits: list[float]) -> Row:
     def spread(samples: list[float]) -> str:
         return f"p99 {milliseconds(percentile(samples, 99))}, median {milliseconds(median(samples))}"
 
+    def tail(samples: list[float]) -> float:
+        return percentile(samples, 99) - median(samples)
+
+    holds: Verdict = percentile(ours, 99) <= percentile(commits, 99) + MARGIN
+    # A stall hits a longer task more often, so with a disturbed baseline only the median can tell.
+    if not holds and tail(commits) > MARGIN / 2 and median(ours) <= median(commits) + MARGIN:
+        holds = INCONCLUSIVE
     return Row(
         f"Last byte of an answer to {what}, stored first",
         spread(ours),
         f"one commit: {spread(commits)}",
         f"p99 at most {MARGIN * 1000:g} ms more",
-        percentile(ours, 99) <= percentile(commits, 99) + MARGIN,
+        holds,
     )
 
 

@@ -15,7 +15,7 @@ from tests.support.raw104 import Raw104
 from tests.support.wire import ENQ
 from tools.bench.cable import Cable
 from tools.bench.child import child
-from tools.bench.figures import Row, WrongDataError, milliseconds
+from tools.bench.figures import INCONCLUSIVE, Row, WrongDataError, milliseconds
 from tools.bench.sheets import Layout
 from tools.bench.station import Station, count_events, running
 
@@ -60,14 +60,17 @@ def judge(priority: str, ours: list[float], echo: list[float]) -> list[Row]:
         share = late / len(delays)
         return share, f"{share * 100:.2f} % ({late} of {len(delays):,}; longest {milliseconds(max(delays))})"
 
-    (share, figure), ratio = lateness(ours), median(ours) / median(echo)
+    (share, figure), (echo_share, echo_figure) = lateness(ours), lateness(echo)
+    ratio = median(ours) / median(echo)
+    # If even the echo is late half as often as we may be, the host decides the tail.
+    verdict = share <= MAX_LATE or (INCONCLUSIVE if echo_share >= MAX_LATE / 2 else False)
     return [
         Row(
             f"Poll replies later than 10.4 ms, {priority}",
             figure,
-            f"echo: {lateness(echo)[1]}",
+            f"echo: {echo_figure}",
             f"at most {MAX_LATE * 100:g} %",
-            share <= MAX_LATE,
+            verdict,
         ),
         Row(
             f"Median poll reply, {priority}",

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
-from tools.bench.figures import Row
+from tools.bench.figures import INCONCLUSIVE, Row
 
-_VERDICTS = {True: "yes", False: "**no**", None: ""}
+_VERDICTS = {True: "yes", False: "**no**", INCONCLUSIVE: INCONCLUSIVE, None: ""}
 
 
 def table(rows: Iterable[Row]) -> str:
