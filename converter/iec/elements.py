@@ -32,6 +32,7 @@ MONITOR_KINDS: dict[int, Kind] = {
 }
 
 _SHORT, _FLOAT = Struct("<hB"), Struct("<fB")
+_FLOAT_KIND = Kind.FLOAT  # looking a member up in its enum costs as much as packing the value
 _LAYOUTS = {
     Kind.BITSTRING: Struct("<IB"),
     Kind.NORMALIZED: _SHORT,
@@ -48,7 +49,7 @@ def value_size(kind: Kind) -> int:
 
 def encode_element(kind: Kind, value: float, flags: int) -> bytes:
     """A wire value with its quality or qualifier octet. A value that the type cannot hold raises."""
-    if kind is Kind.FLOAT:
+    if kind is _FLOAT_KIND:
         return _FLOAT.pack(value, flags)
     if kind not in _STATE_BITS:
         return _LAYOUTS[kind].pack(int(value), flags)

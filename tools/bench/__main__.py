@@ -17,7 +17,7 @@ from tools.bench.figures import INCONCLUSIVE, Row, WrongDataError
 from tools.bench.report import hardware, stolen_seconds, table
 
 MEASURES = (
-    *("polls", "reading", "catch_up", "latency", "interrogation", "events", "disk", "backlog101", "alarm"),
+    *("polls", "reading", "catch_up", "latency", "interrogation", "events", "disk", "backlog", "alarm"),
     *("memory", "cpu", "start", "validate"),
 )
 TIME_LIMIT = 240  # seconds for one measure; the longest needs about 170

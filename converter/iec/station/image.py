@@ -35,6 +35,7 @@ class Slot:
     """One point's place in the image. It outlasts a change of the sheet that leaves the point alone."""
 
     point: Point
+    ioa: bytes  # as on the wire
     table: Table
     position: int
     state: State  # the true one
@@ -69,10 +70,18 @@ class Image:
                 slot = earlier.pop(key)
                 slot.point, slot.table, slot.position = point, table, position
             else:
-                slot = Slot(point, table, position, blanks[point.kind], last_event)
+                slot = Slot(
+                    point,
+                    point.ioa.to_bytes(_IOA_SIZE, "little"),
+                    table,
+                    position,
+                    blanks[point.kind],
+                    last_event,
+                )
             self._slots[key] = slot
             table.objects.append(b"")
             self.show(slot)
+        self._by_point = {slot.point: slot for slot in self._slots.values()}
         for gone in earlier.values():
             gone.untold = False
 
@@ -92,7 +101,8 @@ class Image:
         return _key(common_address, ioa) in self._slots
 
     def slot(self, point: Point) -> Slot:
-        return self._slots[point.common_address << 8 * _IOA_SIZE | point.ioa]
+        """Also for an equal point from another reading of the sheet."""
+        return self._by_point.get(point) or self._slots[_key(point.common_address, point.ioa)]
 
     def element(self, point: Point) -> bytes:
         """The value and quality that a control centre is shown."""
@@ -105,7 +115,7 @@ class Image:
         table = slot.table
         if table.timed:
             element += encode_time(time, self._zone, valid=time_is_valid)
-        table.objects[slot.position] = slot.point.ioa.to_bytes(_IOA_SIZE, "little") + element
+        table.objects[slot.position] = slot.ioa + element
 
     def read(self, request: Asdu, ioa: int, widths: Widths) -> Asdu:
         """The answer to a read command. If the point has gone since it was asked for, that is a refusal."""

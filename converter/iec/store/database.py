@@ -28,6 +28,7 @@ RETRY_PAUSE = 30.0
 MAX_DAMAGED_FILES = 10
 SPARE_BYTES = 1 << 20  # free beyond our own need before we return, lest the disk be full again at once
 _LOG_BYTES = 4 << 20  # what the write-ahead log shrinks back to
+_LOG_PAGES = 3000  # then the log is copied into the file, which costs three flushes
 
 _DISK_ERRNOS = {errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO}
 # The surroundings are at fault, not the file's content.
@@ -285,7 +286,7 @@ def _configure(connection: sqlite3.Connection) -> None:
     connection.executescript(
         f"PRAGMA page_size = {PAGE_SIZE}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
         f"PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = {_LOG_BYTES}; PRAGMA cell_size_check = ON;"
-        "PRAGMA user_version"  # the first read opens the log
+        f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}; PRAGMA user_version"  # the first read opens the log
     )
 
 

@@ -5,8 +5,7 @@ they have been acknowledged, and how far they have been taken. Only a short stre
 """
 
 import sqlite3
-from collections import deque
-from itertools import chain, islice
+from itertools import chain
 from typing import NamedTuple
 
 from converter.iec.store.database import Database
@@ -47,7 +46,7 @@ class Lane:
         self.key = key
         self.pending: list[Row] = []  # reported and not yet stored
         self.waiting = 0  # stored and not taken
-        self.ahead: deque[Row] = deque()  # the first of those
+        self.ahead: list[Row] = []  # the first of those
         self.deleted = self.acknowledged = self.taken = 0
         self.spared: dict[int, int] = {}  # point and number of all that waits up to `_searched`
         self._searched = 0
@@ -56,17 +55,14 @@ class Lane:
 
     def take(self, limit: int, until: int) -> list[bytes]:
         """Records from `ahead` that can share an ASDU: at least one, and then none beyond `until`."""
-        ahead = self.ahead
-        taken, _, record = ahead.popleft()
-        head, records = record[:HEAD_SIZE], [record]
-        for number, _, record in islice(ahead, limit - 1):
-            if number > until or record[:HEAD_SIZE] != head:
+        head = self.ahead[0][2][:HEAD_SIZE]
+        records: list[bytes] = []
+        for number, _, record in self.ahead[:limit]:
+            if records and (number > until or record[:HEAD_SIZE] != head):
                 break
-            taken = number
             records.append(record)
-        for _ in range(len(records) - 1):
-            ahead.popleft()
-        self.taken = taken
+        self.taken = taken = self.ahead[len(records) - 1][0]
+        del self.ahead[: len(records)]
         self.waiting -= len(records)
         while self.spared and self.spared[point := next(iter(self.spared))] <= taken:
             del self.spared[point]

@@ -4,8 +4,9 @@ SQLite does not notice a flipped bit inside a row, so events and notes carry a C
 """
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Sequence
 from datetime import tzinfo
+from functools import cache
 from hashlib import blake2b
 from struct import Struct
 from zlib import crc32
@@ -41,11 +42,11 @@ Row = tuple[int, int, bytes]  # number, point, record
 
 # A record: type (1), common address (2), object address (3), time (8), time is valid (1), element, CRC (4).
 HEAD_SIZE = 3  # type and common address, which the events of one ASDU share
-_TIME = Struct("<d?")
 _TIME_AT = 6
-_ELEMENT_AT = _TIME_AT + _TIME.size
-_CRC_SIZE = 4
-_CRC_MASK = 0xFFFFFFFF  # the event's number is the start value
+_START = Struct(f"<{_TIME_AT}sd?")
+_ELEMENT_AT = _START.size
+_CRC = Struct("<I")  # it starts with the low 32 bits of the event's number
+_CRC_SIZE = _CRC.size
 _CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of anything that ends in its own
 
 
@@ -75,19 +76,19 @@ def fingerprint(point: Point, prefix: str = "") -> int:
 
 
 def pack(number: int, address: bytes, element: bytes, time: float, time_is_valid: bool) -> bytes:
-    content = address + _TIME.pack(time, time_is_valid) + element
-    return content + crc32(content, number & _CRC_MASK).to_bytes(_CRC_SIZE, "little")
+    content = _START.pack(address, time, time_is_valid) + element
+    return content + _CRC.pack(crc32(content, number))
 
 
 def renumber(record: bytes, number: int) -> bytes:
-    time, time_is_valid = _TIME.unpack_from(record, _TIME_AT)
-    return pack(number, record[:_TIME_AT], record[_ELEMENT_AT:-_CRC_SIZE], time, time_is_valid)
+    address, time, time_is_valid = _START.unpack_from(record)
+    return pack(number, address, record[_ELEMENT_AT:-_CRC_SIZE], time, time_is_valid)
 
 
 def is_intact(number: object, record: object) -> bool:
     if not isinstance(number, int) or not isinstance(record, bytes):
         return False
-    return len(record) > _CRC_SIZE and crc32(record, number & _CRC_MASK) == _CRC_RESIDUE
+    return len(record) > _CRC_SIZE and crc32(record, number) == _CRC_RESIDUE
 
 
 def read_head(record: bytes) -> tuple[int, int]:
@@ -95,17 +96,24 @@ def read_head(record: bytes) -> tuple[int, int]:
     return record[0], int.from_bytes(record[1:HEAD_SIZE], "little")
 
 
-def read_objects(records: Iterable[bytes], ioa_size: int, zone: tzinfo | None) -> bytes:
-    """The information objects. Their tags are made now, in the present sheet's zone; None leaves them out."""
+def read_objects(records: Sequence[bytes], ioa_size: int, zone: tzinfo | None) -> bytes:
+    """The information objects of records with one head. Their tags are made now; no zone leaves them out."""
     parts: list[bytes] = []
-    tagged, tag, address_end = None, b"", HEAD_SIZE + ioa_size
-    for record in records:
-        if zone is not None:
-            time, valid = _TIME.unpack_from(record, _TIME_AT)
-            if (moment := (round(time * 1000), valid)) != tagged:  # a burst shares its millisecond
-                tagged, tag = moment, encode_time(time, zone, valid=valid)
-        parts += record[HEAD_SIZE:address_end], record[_ELEMENT_AT:-_CRC_SIZE], tag
+    tag, tag_is_valid = b"", None
+    earliest = latest = 0.0  # the times that `tag` stands for; a burst shares its millisecond
+    for ioa, time, is_valid, element in _layout(ioa_size, len(records[0])).iter_unpack(b"".join(records)):
+        if zone is not None and not (earliest < time < latest and is_valid is tag_is_valid):
+            tag, tag_is_valid = encode_time(time, zone, valid=is_valid), is_valid
+            millisecond = round(time * 1000)
+            earliest, latest = (millisecond - 0.499) / 1000, (millisecond + 0.499) / 1000
+        parts += ioa, element, tag
     return b"".join(parts)
+
+
+@cache
+def _layout(ioa_size: int, record_size: int) -> Struct:
+    unused, element_size = _TIME_AT - HEAD_SIZE - ioa_size, record_size - _ELEMENT_AT - _CRC_SIZE
+    return Struct(f"<{HEAD_SIZE}x{ioa_size}s{unused}xd?{element_size}s{_CRC_SIZE}x")
 
 
 def note_checksum(key: object, value: object) -> int:
