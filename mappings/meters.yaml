@@ -1,5 +1,5 @@
-# Two meters behind a transparent modem, and the modem's own error status.
-# It runs as it is against `dsfg-converter simulate`. See docs/remote.md.
+# Two meters and a volume converter behind a transparent modem, and the modem's own error status.
+# It runs as it is against `dsfg-converter simulate`. See docs/meters.md.
 version: 1
 name: Meters behind a modem
 timezone: Europe/Berlin
@@ -12,6 +12,8 @@ buses:
 
 iec104:
   listen: 127.0.0.1:2404
+
+outstation: {order: alarms_first}
 
 devices:
   - name: Gas meter
@@ -37,3 +39,16 @@ devices:
     indications:
       - {name: Power has returned, element: "1-1:F.F", bit: 0, ioa: 10, every: 15min}
       - {name: Parameters damaged, element: "1-1:F.F", bit: 8, ioa: 11, every: 15min}
+
+  - name: Volume converter
+    address: "10000003"
+    dialogue: lis200              # an Elster EK2x0
+    common_address: 4
+    online: {ioa: 1}
+    indications:
+      - {name: Message 13, element: "1:100", bit: 13, ioa: 10, every: 15min}
+    measurements:
+      - {name: Pressure, unit: bar, element: "7:310", ioa: 100, every: 15min}
+    totals:
+      - {name: Standard volume, unit: m³, element: "2:302", ioa: 200, every: 15min}
+      - {name: Hourly standard volume, unit: m³, element: "2:302", ioa: 201, archive: true, every: 60min}

@@ -13,7 +13,7 @@ from converter.meters.conversation import Conversation, DialogueError, Script
 from converter.meters.frames import ETX, STX, crc16, decode_text
 from converter.meters.readout import Readout, parse_data_block
 from converter.meters.settings import MeterSettings
-from converter.meters.sign_on import LONGEST_GAP, PUSH_HINT, Peer, identify, request, select_mode
+from converter.meters.sign_on import LONGEST_GAP, PUSH_HINT, Peer, identify, rate_hint, request, select_mode
 
 _LONGEST_SET = 5.0  # seconds for one data set at 300 baud
 _AFTER_PUSH = 0.05  # in which an ETX would follow
@@ -86,9 +86,11 @@ class _Data:
                 return ending
             silent = max(talk.last_heard, self._start) + timeout
             if not (yield from talk.wait(min(silent, self._last_set + 2 * timeout + _LONGEST_SET, limit))):
-                raise DialogueError(
-                    "its readout is too slow or broke off" if self._raw else "it sent no data"
-                )
+                raise DialogueError(self._why_it_stalled())
+
+    def _why_it_stalled(self) -> str:
+        what = "its readout is too slow or broke off" if self._raw else "it sent no data"
+        return what if b")" in self._text else what + rate_hint(self._talk)
 
     def _refuse_second_identification(self, start: int, end: int) -> None:
         if _IDENTIFICATION.search(self._text, start, end):
@@ -99,6 +101,8 @@ class _Data:
     def _framed(self, end: int) -> bytes:
         text = bytes(self._text[:end])
         start = text.find(STX, 0, end - 2) + 1
+        if not start and b")" not in text:
+            raise DialogueError(f"its readout is unreadable{rate_hint(self._talk)}", damaged=True)
         if not start or not self._peer.is_checked(text[start:-1], text[-1]):
             raise DialogueError("its readout has a wrong checksum", damaged=True)
         self._check_parity(start, end)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from converter.meters.conversation import Conversation, DialogueError, Heard, Script, T
 from converter.meters.frames import ACK, EOT, NAK, SOH, STX, decode_text, frame
 from converter.meters.settings import MeterSettings
-from converter.meters.sign_on import Peer, request, select_mode
+from converter.meters.sign_on import Peer, rate_hint, request, select_mode
 
 REPEATS = 2  # of a command that got NAK, and of a damaged block
 FIRST_HOLD, LONGEST_HOLD = 60.0, 3600.0  # before a refused password is offered again
@@ -102,7 +102,7 @@ class Session:
                 return Reply(STX, join_blocks(blocks))
             yield from self._say(ACK)
         if blocks:
-            raise DialogueError(f"its answer to {what} broke off")
+            raise DialogueError(f"it broke off its answer to {what}")
         return reply
 
     def read(
@@ -126,7 +126,8 @@ class Session:
         raise self.memory.refused("it refuses the password; check `password`", self.talk.now)
 
     def await_greeting(self) -> Script[None]:
-        if (yield from self._reply("our wish for programming mode", _GREETINGS)).kind != SOH:
+        what = f"our wish for programming mode{rate_hint(self.talk)}"
+        if (yield from self._reply(what, _GREETINGS)).kind != SOH:
             raise DialogueError("it declines programming mode; try `dialogue: readout`", lasting=True)
 
     def calm_down(self) -> Script[None]:
@@ -162,7 +163,7 @@ class Session:
                 self.is_ended = True
                 raise BreakError(f"it ended the session in answer to {what}")
             return reply
-        raise DialogueError(f"its answer to {what} has a wrong checksum or parity", damaged=True)
+        raise DialogueError(f"a wrong checksum or parity spoils its answer to {what}", damaged=True)
 
     def _next_message(self, what: str) -> Script[Reply | None]:
         """None for a damaged one."""
@@ -182,7 +183,7 @@ class Session:
             silent = (max(talk.last_heard, self._gone) if text else self._gone) + timeout
             if not (yield from talk.wait(min(silent, self._gone + 2 * timeout + len(text) / _SLOWEST_RATE))):
                 raise DialogueError(
-                    f"its answer to {what} broke off" if text else f"it does not answer {what}"
+                    f"it broke off its answer to {what}" if text else f"it does not answer {what}"
                 )
 
     def _judge(self, raw: bytes, text: bytes) -> Reply | None:

@@ -127,6 +127,13 @@ def select_mode(talk: Conversation, peer: Peer, mode: str) -> Script[None]:
         talk.change_baud(rate)
 
 
+def rate_hint(talk: Conversation) -> str:
+    """To end the message about a meter that was understood only until the rate changed."""
+    if talk.baud == talk.wire.baud:
+        return ""
+    return f"; if it does not follow to {talk.baud} baud, set `max_baud` to {talk.wire.baud}"
+
+
 def _settle(talk: Conversation, quiet: float) -> Script[None]:
     due = talk.now + quiet
     limit = due + talk.wire.answer_timeout

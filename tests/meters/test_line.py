@@ -12,8 +12,9 @@ from converter.lines.pty import Pty
 from converter.lines.settings import Endpoint, LineSettings
 from converter.meters import late_answers
 from converter.meters.line import MAX_WAITING, MeterLine
+from converter.meters.meter import Meter as Reader
 from converter.meters.readout import MeterFailure
-from converter.meters.settings import Wire
+from converter.meters.settings import MeterSettings, Wire
 from converter.sim.devices.signals import constant
 from converter.sim.meters.line import SimulatedMeters
 from converter.sim.meters.meter import Meter
@@ -39,7 +40,7 @@ async def opened(port, timeout=10.0, **settings):
 
 def read(line, address):
     result = asyncio.get_running_loop().create_future()
-    line.read(address, result.set_result)
+    Reader(line, MeterSettings(address=address)).read((), result.set_result)
     assert not result.done()
     return result
 

@@ -89,3 +89,40 @@ def test_any_text_gives_only_sets_that_it_holds(text):
     readout = Readout("ABC5", parse_data_block(text))
     assert all(data.value in text and data.code in text for data in readout.data_sets)
     assert readout.find(text) in (None, *readout.data_sets)
+
+
+@pytest.mark.parametrize(
+    ("block", "code", "value"),
+    [
+        ("1.8.0*01(1) 1.8.0&01(2)", "1.8.0&01", "2"),
+        ("F.F(1) F.F.0(2)", "F.F", "1"),
+        ("1.8.0(1) 01.08.00(2) 1.8.0*255(3)", "01.08.00", "2"),
+        ("C.60.5.1(1) C.60.5*01(2)", "C.60.5.1", "1"),
+        ("Vb(1) VB(2)", "Vb", "1"),
+        ("1-1:30D(1) 1-1:7D(2)", "1-1:7d", "2"),
+        ("1.8.0.(1)", "1.8.0", "1"),
+        ("1-0:1.8.0*FF(1)", "1.8.0", "1"),
+    ],
+)
+def test_an_exact_spelling_wins_and_odd_ones_are_found(block, code, value):
+    assert find(block, code) == value
+
+
+@pytest.mark.parametrize(
+    ("block", "reason"),
+    [
+        ("2.8.0(1)", "the readout has no such register"),
+        ("1.8.0*00(1)1.8.1(2)", "the readout has no such register; it has 1.8.0*00, 1.8.1"),
+        ("1-1:1.8.0(1)1-2:1.8.0(2)", "it is ambiguous: the readout has 1-1:1.8.0, 1-2:1.8.0; write the one"),
+        ("1.8.0(1)1.8.0(2)", "it is ambiguous: the readout has 1.8.0 with different values"),
+    ],
+)
+def test_a_missing_register_is_told_from_an_ambiguous_one(block, reason):
+    assert Readout("ABC5", parse_data_block(block)).register("1.8.0").reason.startswith(reason)
+
+
+def test_the_rest_of_a_bad_line_does_not_join_the_register_before_it():
+    assert parse_data_block("1.8.0(1)\r\n24.3.0(2610\r\n(03575.334)\r\n2.8.0(2)") == [
+        DataSet("1.8.0", "1"),
+        DataSet("2.8.0", "2"),
+    ]

@@ -1,13 +1,18 @@
 """One readout, on literal bytes and a clock of numbers."""
 
+from functools import reduce
+from operator import xor
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from iec62056_21 import messages, utils
 
 from converter.lines.parity import add_parity
-from converter.meters.dialogue import MAX_DURATION, Baud, Dialogue
+from converter.meters.conversation import MAX_DURATION, Baud
+from converter.meters.data_readout import hear_readout
 from converter.meters.readout import DataSet, MeterFailure, Readout
+from tests.meters.far import Far
 
 MODEM = b"/ABB61KGL923390R0003\r\n"
 REGISTERS = utils.add_bcc(
@@ -17,34 +22,8 @@ REGISTERS = utils.add_bcc(
 SHORT = b"\x021.8.0(12.5*kWh)\r\n!\r\n\x03\x7c"
 
 
-class Far:
-    def __init__(self, quiet=0.0):
-        self.now, self.done = 0.0, []
-        self.dialogue = Dialogue("99999999", 300, 10.0, quiet, self.now)
-        self.wait(0)
-
-    @property
-    def result(self):
-        return self.dialogue.result
-
-    def say(self, data, size=None):
-        for at in range(0, len(data), size or len(data) or 1):
-            self.dialogue.feed(data[at : at + (size or len(data))], self.now)
-        return self.wait(0)
-
-    def wait(self, seconds):
-        end = self.now + seconds
-        while self.result is None and self.dialogue.deadline <= end:
-            self.now = max(self.now, self.dialogue.deadline)
-            self.dialogue.advance(self.now)
-            self.done += [(round(self.now, 3), action) for action in self.dialogue.actions]
-            self.dialogue.actions.clear()
-        self.now = end
-        return self
-
-
 def read(data, identification=MODEM, size=None):
-    return Far().say(identification, size).wait(1).say(data, size).wait(400).result
+    return Far(size=size).say(identification).wait(1).say(data).wait(400).result
 
 
 def test_mode_c_switches_the_baud_rate_between_our_last_bit_and_the_meters_first():
@@ -112,7 +91,6 @@ def test_two_flips_that_cancel_in_the_checksum_show_in_the_parity():
         (b"", b"", "does not answer", False),
         (b"/?99999999!\r\n", b"", "does not answer", False),
         (b"\x00\x78" * 20, b"", "check `baud`", True),
-        (b"/ABCE1\r\n", b"", "mode B", False),
         (MODEM, b"", "sent no data", False),
         (MODEM, SHORT[:9], "broke off", False),
         (MODEM, SHORT[:-1] + b"x", "wrong checksum", True),
@@ -136,11 +114,13 @@ def test_delays_of_seconds_and_a_long_readout_at_300_baud_are_waited_for():
     assert len(far.result.data_sets) == 400
 
 
-@pytest.mark.parametrize(("rate", "limit"), [(1, 25), (100, MAX_DURATION + 2)])
-def test_a_trickle_and_an_endless_answer_end_in_bounded_time(rate, limit):
+@pytest.mark.parametrize(
+    ("piece", "limit"), [(b"0", 27), (b"0" * 100, 27), (b"1.8.0(1)\r\n", MAX_DURATION + 2)]
+)
+def test_a_trickle_and_an_endless_answer_end_in_bounded_time(piece, limit):
     far = Far().say(MODEM + b"\x02")
     while far.result is None and far.now < limit:
-        far.say(b"0" * rate).wait(1)
+        far.say(piece).wait(1)
     assert "too slow" in far.result.reason
 
 
@@ -153,7 +133,125 @@ def test_nobody_is_asked_on_a_line_that_never_falls_silent():
     far = Far(quiet=3)
     for _ in range(14):
         far.say(b"x").wait(1)
-    assert (far.done, far.result) == ([], MeterFailure("the line does not fall silent"))
+    assert far.done == [] and "the line does not fall silent" in far.result.reason
+
+
+@pytest.mark.parametrize(
+    ("wire", "identification", "actions"),
+    [
+        ({"max_baud": 300}, b"/LGZ4\\2ZMD3\r\n", [b"\x06000\r\n"]),
+        ({"max_baud": 2400}, MODEM, [b"\x06030\r\n", Baud(2400)]),
+        ({"max_baud": 19200}, b"/ABC4X\r\n", [b"\x06040\r\n", Baud(4800)]),
+        ({"baud": 9600, "max_baud": 9600}, MODEM, [b"\x06050\r\n"]),
+        ({"baud": 9600, "max_baud": 9600}, b"/ABC0X\r\n", [b"\x06050\r\n"]),
+        ({}, b"/ABC9X\r\n", [b"\x06000\r\n"]),
+        ({}, b"/LUGCUH50\r\n", [Baud(2400)]),
+        ({"baud": 2400, "max_baud": 2400}, b"/ABCEX\r\n", []),
+    ],
+)
+def test_the_rate_follows_the_meter_and_max_baud(wire, identification, actions):
+    far = Far(**wire).say(identification).wait(1).say(SHORT)
+    assert [action for _, action in far.done[1:]] == actions
+    assert far.result.find("1.8.0").value == "12.5"
+
+
+def test_mode_b_is_followed_at_once():
+    assert Far().say(b"/LUGCUH50\r\n").done[1:] == [(0, Baud(2400))]
+
+
+def test_a_sleeping_meter_gets_nuls_and_then_a_pause():
+    far = Far(wake_up=True).wait(2).say(b"\0" * 50).wait(3)
+    *nuls, (asked, request) = far.done
+    assert {data for _, data in nuls} == {b"\0"} and request == b"/?99999999!\r\n"
+    assert len(nuls) >= 60 and 2.1 <= nuls[-1][0] <= 2.3 and 1.5 <= asked - nuls[-1][0] <= 1.7
+    assert far.say(MODEM).wait(1).say(SHORT).result.find("1.8.0").value == "12.5"
+
+
+@pytest.mark.parametrize("size", [1, None])
+def test_only_kamstrup_may_send_the_sum_as_its_check(size):
+    summed = b"\x021.20(0004711*kWh)\r\n1.6(000007,4*kW)!\r\n\x03"
+    summed += bytes([sum(summed[1:]) % 128])
+    assert read(summed, b"/KAM 685-382\r\n", size).find("1.6").value == "000007,4"
+    assert read(SHORT, b"/KAM MC\r\n", size).find("1.8.0").value == "12.5"
+    assert read(summed.replace(b"4711", b"4712"), b"/KAM 685-382\r\n", size).damaged
+    assert read(summed, b"/KMP 685-382\r\n", size).damaged
+
+
+@pytest.mark.parametrize("size", [1, None])
+@pytest.mark.parametrize(
+    ("noise", "name", "end"),
+    [
+        (b"", "AUX5\\2SX330SKH10F10013", b"\r\n"),
+        (b"/?99999999!\r\n", "Ene5\\T211 ESMR 5.0", b"\r\n"),
+        (b"R+*B/x(RL", "EBZ5DD3BZ06ETA_107", b"\r\n"),
+        (b"\x7f\0", "ABB5Type/ABCD (2)", b"\r\n"),
+        (b"", "E3D5METER", b"\n"),
+        (b"", "KAM", b"\r\r\n"),
+    ],
+)
+def test_identifications_are_taken_as_meters_write_them(noise, name, end, size):
+    assert read(SHORT, noise + b"/" + name.encode() + end, size).identification == name
+
+
+@pytest.mark.parametrize(
+    "block", [b"1.8.0(1)\r\n", b"1.8.0(1)!", b"\r\n1.8.0(1)\n!\n", b"1.8.0(1)\r\n!\r\n\r\n"]
+)
+def test_a_checked_readout_may_end_as_it_likes(block):
+    assert read(utils.add_bcc(b"\x02" + block + b"\x03")).data_sets == (DataSet("1.8.0", "1"),)
+
+
+@pytest.mark.parametrize("coding", ["latin-1", "utf-8"])
+def test_an_eight_bit_line_carries_any_unit(coding):
+    checked = "3.0.0(5*m³)4.0.0(7*\x83)\r\n!\r\n\x03".encode(coding)
+    assert read(b"\x02" + checked + bytes([reduce(xor, checked)])).find("3.0.0").unit == "m³"
+
+
+def test_a_readout_of_five_minutes_is_waited_for():
+    far = Far().say(MODEM).wait(1)
+    frame = utils.add_bcc(b"\x02" + b"1.8.0(1)\r\n" * 60 + b"!\r\n\x03")
+    for at in range(0, len(frame), 10):
+        far.wait(5).say(frame[at : at + 10])
+    assert far.now > 300 and len(far.result.data_sets) == 60
+
+
+PUSHED = b"/ESY5Q3D V3.04\r\n\r\n1-0:1.8.0*255(00004711.25*kWh)\r\n1-0:9.7.0(3*l/min)\r\n!\r\n"
+P1 = b"/ADN9 6534\r\n\r\n1-0:1.8.0(00004711.25*kWh)\r\n!4DDC\r\n"
+
+
+@pytest.mark.parametrize("size", [1, None])
+@pytest.mark.parametrize(
+    "telegram",
+    [PUSHED, add_parity(PUSHED), P1, b"/ABC3\r\n" + utils.add_bcc(b"\x021.8.0(00004711.25)\r\n!\r\n\x03")],
+    ids=["plain", "parity", "crc", "bcc"],
+)
+def test_a_pushed_readout_is_heard_from_wherever_we_come_in(telegram, size):
+    for start in range(1, len(telegram)):
+        far = Far(hear_readout, size=size).say(telegram[start:] + telegram * 3).wait(1)
+        assert (far.result.find("1.8.0").value, far.done) == ("00004711.25", [])
+
+
+@pytest.mark.parametrize(
+    ("data", "reason", "damaged"),
+    [
+        (b"", "sends nothing", False),
+        (b"\x00x" * 50, "check `baud`", True),
+        (P1.replace(b"4711", b"4712"), "wrong checksum", True),
+        (add_parity(PUSHED).replace(b"\xb2", b"\xb3"), "parity error", True),
+        (PUSHED[:40] + PUSHED, "broke off", False),
+        (PUSHED[:40], "broke off", False),
+    ],
+)
+def test_a_bad_pushed_readout_gives_no_value(data, reason, damaged):
+    failure = Far(hear_readout).say(data).wait(30).result
+    assert reason in failure.reason and failure.damaged is damaged
+
+
+@pytest.mark.parametrize("quiet", [0.0, 0.2])
+def test_asking_a_meter_that_pushes_ends_soon_and_names_the_key(quiet):
+    far = Far(quiet=quiet, answer_timeout=3)
+    while far.result is None and far.now < 5:
+        far.say(PUSHED).wait(1)
+    assert "`dialogue: push`" in far.result.reason
 
 
 codes = st.sampled_from(["1.8.0", "1-1:F.F", "7-0:3.0.0*255", "C.91.0", "1.8.1*01", "129-72:23.7.0"])
