@@ -10,7 +10,15 @@ from converter.iec.link104.link import Link, Parameters, Received
 from converter.iec.settings import Iec101Settings, Widths
 from converter.lines.settings import LineSettings
 from tests.support.objects import setpoint
-from tests.support.raw104 import STARTDT_ACT, STARTDT_CON, STOPDT_ACT, TESTFR_ACT, i_frame, s_frame
+from tests.support.raw104 import (
+    STARTDT_ACT,
+    STARTDT_CON,
+    STOPDT_ACT,
+    STOPDT_CON,
+    TESTFR_ACT,
+    i_frame,
+    s_frame,
+)
 from tools.fuzz.script import Step, Target, scripted
 from tools.fuzz.station import INTERROGATE, Station
 
@@ -109,6 +117,7 @@ IEC104 = scripted(
         Step(RAW, STOPDT_ACT + s_frame(1)),
         Step(RAW, pause=6),
     ],
+    [Step(RAW, STOPDT_CON + TESTFR_ACT + STARTDT_ACT), Step(FRAMED, INTERROGATE)],
     [Step(AS_CENTRE), Step(RAW, STARTDT_CON + TESTFR_ACT + i_frame(0, 0, INTERROGATE)), Step(STOP)],
 )
 UNBALANCED = scripted(

@@ -33,6 +33,10 @@ class HatMaster:
             )
         )
 
+    async def select(self, message):
+        await self._connection.send([message])
+        return await self.read_until(lambda answer: type(answer) is type(message))
+
     async def interrogate(self, address):
         return await self.command(iec101.InterrogationMsg(False, 0, address, 20, False, ACTIVATION))
 
