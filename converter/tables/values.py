@@ -89,6 +89,11 @@ def text(cell: Cell) -> str:
     return guard.restore(cell.text)
 
 
+def folded(name: str) -> str:
+    """To compare names, whatever their case, and however a program stores their umlauts."""
+    return unicodedata.normalize("NFC", name.strip()).casefold()
+
+
 def keyword(cell: Cell, meanings: Mapping[str, T], expected: str) -> T:
     if (word := squeezed(cell.text)) not in meanings or re.match(r"-?\d+[.,]\d|-\d", cell.text):
         raise TableError(f"{shown(cell.text)} is not understood; write {expected}")

@@ -8,7 +8,7 @@ from converter.tables import values
 from converter.tables.columns import NAMED_OCTETS, NUMBERED_OCTETS
 from converter.tables.formats.grid import Cell
 from converter.tables.headings import readable
-from converter.tables.importing.table import Record, Table
+from converter.tables.importing.table import AddressForm, Record, Table
 from converter.tables.numbers import DATE_REMEDY, parse_number
 from converter.tables.report import TableError, shown
 from converter.tables.values import HEX, LOOKS_LIKE_A_DATE, Given, Plain, is_unset
@@ -18,9 +18,14 @@ _DOTTED = re.compile(r"'?\d{1,3}\.\d{1,3}\.\d{1,3}", re.ASCII)
 _THOUSANDS = re.compile(r"'?[1-9]\d{0,2}(\.\d{3})+")
 
 
-def has_dotted_octets(table: Table) -> bool:
-    texts = (record.cell("ioa").text for record in table.records())
-    return any(_DOTTED.fullmatch(text) and not _THOUSANDS.fullmatch(text) for text in texts)
+def evident_form(table: Table) -> AddressForm | None:
+    """How the column ioa is written, where some of its cells leave no doubt."""
+    texts = [record.cell("ioa").text for record in table.records()]
+    if any(_DOTTED.fullmatch(text) and not _THOUSANDS.fullmatch(text) for text in texts):
+        return "octets"
+    # A number format with a thousands mark leaves only the small ones plain.
+    plain = [text for text in texts if text.isdigit()]
+    return "numbers" if plain and max(map(len, plain)) <= 3 else None
 
 
 def read_address(record: Record, column: str) -> Plain | None:
@@ -71,7 +76,7 @@ def _address(table: Table, cell: Cell) -> Plain:
         if not HEX.fullmatch(digits := f"0x{written.removesuffix('h')}"):
             raise TableError(f"{shown(written)} is no hex number; write one like 1A0F")
         return digits
-    is_told = not cell.numeric and (table.octets is not None or table.has_dotted_octets)
+    is_told = not cell.numeric and (table.octets is not None or table.address_form == "octets")
     if LOOKS_LIKE_A_DATE.fullmatch(written) and not (table.octets and _OCTETS.fullmatch(written)):
         raise TableError(f"{shown(written)} is no address; {DATE_REMEDY}, such as [1, 10, 14]")
     inner = written.removeprefix("[").removesuffix("]").strip()
@@ -92,10 +97,9 @@ def _number_or_octets(table: Table, cell: Cell, octets: list[int]) -> Plain:
         if len(octets) > 2 or not re.fullmatch(r"\d+[.,]\d+", written):
             return octets
         value = None
-    grouped = all(len(group) == 3 for group in re.findall(r"\d+", written)[1:])
-    could_be_octets = (grouped and max(octets) <= 255 and any(octets[1:])) or (
-        table.octets and not cell.numeric and max(octets) <= 255
-    )
+    is_grouped = all(len(group) == 3 for group in re.findall(r"\d+", written)[1:]) and any(octets[1:])
+    is_doubtful = is_grouped and not (len(octets) == 2 and table.address_form == "numbers")
+    could_be_octets = max(octets) <= 255 and (is_doubtful or (table.octets and not cell.numeric))
     if value is not None and value == value.to_integral_value() and not could_be_octets:
         return int(value)
     option = "" if table.octets or cell.numeric else "add --octets low-first or high-first if it is octets, "

@@ -12,7 +12,7 @@ from converter.tables.columns import KEY_COLUMNS, LIST_COLUMNS, Data
 from converter.tables.importing.dsfgs1 import KEYS_OF_COLUMN
 from converter.tables.importing.points import Point
 from converter.tables.importing.table import Table
-from converter.tables.values import meaning
+from converter.tables.values import folded, meaning
 
 _PART_KEYS = ("bit", "field")  # they pick one of several values in an element
 _KEYS_OF_COLUMN = {
@@ -154,7 +154,7 @@ def _marks(point: Data, device: Data, original: Data | None, tells_part: bool) -
             str(meaning(point.get(key, part.key.default or ""), part.form)) for key, part in parts.items()
         )
         or None,
-        name=str(point.get("name", "")).strip().casefold() or None,
+        name=folded(str(point.get("name", ""))) or None,
         station=str(meaning(point.get("common_address", device.get("common_address", "")), COMMON_ADDRESS)),
         ioa=str(meaning(point.get("ioa", ""), IOA)),
     )

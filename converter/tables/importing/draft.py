@@ -11,7 +11,7 @@ from converter.tables.columns import Data
 from converter.tables.importing.points import Point
 from converter.tables.importing.table import Record
 from converter.tables.report import Place, TableError, shown
-from converter.tables.values import meaning
+from converter.tables.values import folded, meaning
 
 MAX_DEVICES = 1000
 
@@ -111,7 +111,7 @@ class _Finder:
         devices = list(enumerate(self._draft.devices))
         if name:
             found = [n for n, device in devices if device["name"].strip() == name]
-            found = found or [n for n, device in devices if device["name"].casefold() == name.casefold()]
+            found = found or [n for n, device in devices if folded(device["name"]) == folded(name)]
         elif address:
             found = [
                 n

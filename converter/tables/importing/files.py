@@ -8,7 +8,7 @@ from converter.tables.columns import kind_of
 from converter.tables.formats.grid import Cell
 from converter.tables.formats.reading import read_grids
 from converter.tables.headings import Heading, Headings
-from converter.tables.importing.addresses import has_dotted_octets
+from converter.tables.importing.addresses import evident_form
 from converter.tables.importing.layout import find_tables
 from converter.tables.importing.table import Kind, OctetOrder, Table
 from converter.tables.keypaths import VERSION_SETTING
@@ -51,7 +51,7 @@ def _read_file(path: Path, notation: Notation, headings: Headings, report: Repor
     is_ours = any(map(_is_ours, tables))
     for table in tables:
         table.mark, table.octets, table.is_ours = mark, notation.octets, is_ours
-        table.has_dotted_octets = has_dotted_octets(table)
+        table.address_form = evident_form(table)
     return tables
 
 

@@ -115,7 +115,7 @@ def _is_remark(table: Table, row: Row) -> bool:
     """A subheading, a row of units, a footer or a comment."""
     record = Record(table, row)
     start = next(cell.text for cell in row.cells if cell)
-    if not any(record.cell(column) for column in _TELLING):
+    if all(is_unset(record.cell(column)) for column in _TELLING):
         if _is_point_without_address(record):
             return False
         if row is table.rows[0]:

@@ -14,6 +14,7 @@ from converter.tables.values import is_same_unit
 T = TypeVar("T")
 
 OctetOrder = Literal["low-first", "high-first"]
+AddressForm = Literal["numbers", "octets"]
 
 
 class Kind(Enum):
@@ -35,7 +36,7 @@ class Table:
     shift: int = 0  # of the rows against the header
     mark: DecimalMark | None = None
     octets: OctetOrder | None = None
-    has_dotted_octets: bool = False  # beyond doubt, which settles what 1.100.140 is
+    address_form: AddressForm | None = None  # settles what 1.100.140 and 2.010 are
     is_ours: bool = False  # an export or proposals
 
     def records(self) -> Iterator["Record"]:

@@ -74,7 +74,7 @@ class Guesser:
         return [
             index
             for index, device in enumerate(self._devices)
-            if (name and device["name"].strip().casefold() == name.casefold())
+            if (name and values.folded(device["name"]) == values.folded(name))
             or (address and meaning(device.get("address", "").strip(), STATION) == meaning(address, STATION))
         ]
 

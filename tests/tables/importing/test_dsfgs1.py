@@ -279,6 +279,7 @@ def test_a_bad_general_parameter_is_named(load, old, new, message):
 
 def test_its_tables_make_us_answer_as_it_did_unless_the_sheet_says_otherwise(load):
     assert load(TOTALS).sheet.outstation.interrogation_time_tags
+    assert "row 2, column F (IEC-Gruppe): note: a DSFGS1 took the counter request 1" in load(TOTALS).notes[1]
     assert not load("Instanz;TI;element;ioa\nA;37;baaa;1").sheet.outstation.interrogation_time_tags
     result = load(TOTALS, "setting;setting_value\noutstation.interrogation_time_tags;no")
     assert not result.sheet.outstation.interrogation_time_tags

@@ -104,7 +104,7 @@ def test_a_time_unit_in_a_heading_is_honoured(load, heading):
     assert load(pressure(f'"{heading}"', "20s")).points[0].every == 20
 
 
-@pytest.mark.parametrize("units", [";;;;min\n", ";;;;[min]\n"])
+@pytest.mark.parametrize("units", [";;;;min\n", ";;;;[min]\n", "-;-;-;-;min\n"])
 def test_a_row_of_units_is_honoured(load, units):
     assert load(pressure("every", "15", units)).points[0].every == 900
 
@@ -143,6 +143,11 @@ def test_the_order_of_octets_can_be_told(load, text, octets, ioa):
 def test_other_rows_show_that_an_address_is_no_number_with_thousands(load):
     assert "add --octets" in load(at("1.100.140")).error
     assert [point.ioa for point in load(at("1.100.140", "0.10.1")).points] == [0x8C6401, 0x010A00]
+
+
+def test_other_rows_show_that_an_address_is_a_number_with_thousands(load):
+    assert "may be a number or octets" in load(at("2.010"), mark=",").error
+    assert [point.ioa for point in load(at("2.010", "999"), mark=",").points] == [2010, 999]
 
 
 def test_numbered_octet_columns_follow_the_option_and_named_ones_do_not(load):

@@ -51,6 +51,7 @@ devices:
         LIST.replace("A;totals", "1;TOTAL").replace("Süd;1", "SÜD;1").replace("bdde", "BDDE"),
         LIST.replace(";100;", ";100,0;").replace("20s", "20 Sekunden"),
         LIST.replace(";A;", ";1.0;"),
+        LIST.replace("Süd;A;totals", "Su\u0308d;A;totals"),
         LIST + LIST.partition("\n")[0],
     ],
 )
@@ -161,7 +162,7 @@ def test_an_address_is_a_number_or_octets_low_first(load, text):
     assert load(LIST.replace(";100;", f";{text};")).points[0].ioa == 0x0E0A01
 
 
-@pytest.mark.parametrize("text", ["1.100.140", "13.21", "01.10.14", "01.10.2014", "100,5", "1.234", "1 100"])
+@pytest.mark.parametrize("text", ["1.100.140", "13.21", "01.10.14", "01.10.2014", "100,5", "1.234"])
 def test_an_address_that_could_be_two_things_is_refused(load, text):
     assert load(LIST.replace("0,5", "1").replace(";100;", f";{text};")).error.startswith(
         "t1, row 2, column F"
