@@ -21,6 +21,8 @@ _STAMP_FORMS = tuple(
     )
 )
 _PART_OF_A_STAMP = re.compile(r"\d+([-./])\d+\1\d+|\d+(:\d\d){1,2}", re.ASCII)
+_FATAL_OR_DISTURBED = 0x01 | 0x04  # in the status of a load profile
+_UNIT_AND_TIME = re.compile(r"([^ ;]+)[ ;]+(.+)")
 _UNSET_CLOCKS = ((2000, 1, 1), (2070, 1, 1), (1970, 1, 1))
 _NUMBER = re.compile(r"([+-]?) *(\d+)(?:[.,](\d*))?", re.ASCII)
 _GLUED_UNIT = re.compile(
@@ -85,7 +87,13 @@ def pick_value(register: Register, field: int | None = None) -> Value | NoValue:
     value = _value(register, index)
     if index and _stamp_form(register[0].value) and value.stamp is None:
         return NoValue(f"its time {register[0].value} is no date, so the meter has no value yet")
+    if _profile_channels(register) and _is_disturbed(register[1].value):
+        return NoValue(f"its status {register[1].value} marks the value as disturbed", is_refused=True)
     return value
+
+
+def _is_disturbed(status: str) -> bool:
+    return bool(re.fullmatch("[0-9A-Fa-f]{1,8}", status) and int(status, 16) & _FATAL_OR_DISTURBED)
 
 
 def plain_number(text: str) -> str:
@@ -126,6 +134,8 @@ def _value(register: Register, index: int) -> Value:
         unit = unit or register[_header_size(channel) + 1].value
         if stamp := parse_stamp(register[0].value):
             stamp = stamp._replace(clock=stamp.clock + timedelta(minutes=row * int(register[2].value)))
+    elif (both := _UNIT_AND_TIME.fullmatch(unit)) and _stamp_form(both[2]):
+        unit, stamp = both[1], parse_stamp(both[2])
     else:
         stamp = _nearest_stamp(register, index)
     return Value(plain_number(text), unit, stamp, index + 1)

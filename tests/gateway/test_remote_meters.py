@@ -39,8 +39,9 @@ def test_the_example_gives_points_totals_and_the_modems_own_registers(tmp_path):
         apply_switch(site.station, switch)
     with site:
         centre = site.centre()
-        assert centre.expect(common_address=1, ioa=100, quality=0).value == 4.25
-        assert [centre.expect(common_address=3, ioa=ioa, quality=0).value for ioa in (10, 11)] == [1, 0]
+        expected = {(1, 100, 4.25), (3, 10, 1), (3, 11, 0), (4, 10, 1)}
+        while expected:
+            expected.discard(centre.expect(quality=0)[2:5])
         centre.send(command(101, 0, b"\x45", common_address=2))
         assert centre.expect(common_address=2, ioa=200)[4:6] == (1234567, 0)
 
