@@ -8,6 +8,7 @@ buses:
   remote:
     protocol: dsfg-b
     port: tcp://127.0.0.1:8000    # the DFÜ
+    station_id: STATION-SUED      # the password goes to no other station
     password: change-me           # better: ${DFU_PASSWORD} or {file: dfu-password.txt}
     answer_timeout: 15s
   local:
@@ -20,6 +21,9 @@ buses:
 
 iec104:
   listen: 127.0.0.1:2404
+
+outstation:
+  order: alarms_first
 
 devices:
   - name: Remote converter

@@ -12,6 +12,8 @@ import click
 from converter.cli import options
 from converter.cli.report import note
 from converter.commissioning.bus_access import BusAccess
+from converter.control.client import NoGatewayError, ask
+from converter.control.messages import ControlError
 from converter.dsfg.characters import MASTER
 from converter.dsfg.timing import BAUD_RATES, Timing
 from converter.lines.settings import TCP_PREFIX, LineSettings
@@ -23,7 +25,13 @@ from converter.sheet.settings import Bus, Protocol, Secret, Sheet
 
 PASSWORD_VARIABLE = "DSFG_PASSWORD"
 _PASSWORD = secret(16)
-_ONLY_FOR = {"address": "dsfg-a", "master": "dsfg-a", "ta": "dsfg-a", "password_file": "dsfg-b"}
+_ONLY_FOR = {
+    "address": "dsfg-a",
+    "master": "dsfg-a",
+    "ta": "dsfg-a",
+    "station_id": "dsfg-b",
+}
+_OWN_ACCESS = ("address", "master", "ta", "station_id")
 _LINE_OPTIONS = ("protocol", "baud", "parity", "rs485", "echo")
 
 
@@ -51,15 +59,16 @@ def bus_options(*protocols: str) -> options.Decorator:
         click.option(
             "--ta", type=options.Value("duration", duration("1ms", "1min")), help="A longer reply time TA."
         ),
-        click.option("--timeout", type=options.DURATION, help="For each answer.  [default: 10s]"),
+        click.option("--timeout", type=options.DURATION, help="For a short answer.  [default: 10s]"),
         click.option(
             "--wait",
             type=options.Value("duration", duration("10ms", "24h")),
             help="To be polled or logged in.",
         ),
         click.option(
-            "--password-file", type=options.FILE, help=f"For dsfg-b. Else ${PASSWORD_VARIABLE}, or a prompt."
+            "--password-file", type=options.FILE, help=f"For dsfg-b (else ${PASSWORD_VARIABLE}) or a meter."
         ),
+        click.option("--station-id", metavar="ID", help="For dsfg-b: log in only if the DFÜ gives this id."),
     )
 
 
@@ -71,8 +80,25 @@ def sheet_of(given: dict[str, Any]) -> Sheet | None:
     return options.read_sheet(given["sheet"])
 
 
-def choose_bus(given: dict[str, Any], of_sheet: Bus | None) -> Bus:
-    """Raises UsageError."""
+def running_sheet(given: dict[str, Any], of_sheet: Bus | None) -> Path | None:
+    """The sheet, if a gateway runs with it and the options name no other way onto its DSfG bus."""
+    if of_sheet is None or of_sheet.protocol == "iec62056-21" or given["port"]:
+        return None
+    try:
+        ask(given["sheet"], "bus", bus=of_sheet.name)
+    except NoGatewayError:
+        return None
+    except ControlError as error:
+        raise click.ClickException(str(error)) from None
+    if clash := next((name for name in _OWN_ACCESS if given[name]), None):
+        raise click.UsageError(
+            f"--{clash.replace('_', '-')} has no effect while a gateway runs with this sheet"
+        )
+    return Path(given["sheet"])
+
+
+def choose_bus(given: dict[str, Any], of_sheet: Bus | None, gateway: Path | None = None) -> Bus:
+    """A running `gateway` has logged in, so no password is needed. Raises UsageError."""
     bus = of_sheet or _new_bus(given)
     line = replace(bus.line, port=given["port"] or bus.line.port)
     if line.endpoint is None:
@@ -80,6 +106,8 @@ def choose_bus(given: dict[str, Any], of_sheet: Bus | None) -> Bus:
     for name, protocol in _ONLY_FOR.items():
         if given[name] and bus.protocol != protocol:
             raise click.UsageError(f"--{name.replace('_', '-')} goes only with the protocol {protocol}")
+    if given["password_file"] and bus.protocol == "dsfg-a":
+        raise click.UsageError("--password-file does not go with the protocol dsfg-a, which has no login")
     return replace(
         bus,
         line=line,
@@ -87,18 +115,21 @@ def choose_bus(given: dict[str, Any], of_sheet: Bus | None) -> Bus:
         role="master" if given["master"] else bus.role,
         timing=Timing.at(line.baud, given["ta"]) if given["ta"] else bus.timing,
         answer_timeout=given["timeout"] or bus.answer_timeout,
-        password=_password(given["password_file"], bus.password) if bus.protocol == "dsfg-b" else None,
+        password=_password(given["password_file"], bus.password)
+        if bus.protocol == "dsfg-b" and not gateway
+        else None,
+        station_id=given["station_id"] or bus.station_id,
     )
 
 
-def plan_access(bus: Bus, wait: float | None) -> BusAccess:
+def plan_access(bus: Bus, wait: float | None, gateway: Path | None = None) -> BusAccess:
     """The bus's warnings go to stderr: they say why we are still waiting."""
     # Those of class B promise another call, which only --wait gives time for.
     notes = _Notes(logging.ERROR if bus.protocol == "dsfg-b" and wait is None else logging.WARNING)
     logger = logging.getLogger("converter")
     logger.addHandler(notes)
     click.get_current_context().call_on_close(lambda: logger.removeHandler(notes))
-    return BusAccess(bus, wait)
+    return BusAccess(bus, wait, gateway)
 
 
 def _new_bus(given: dict[str, Any]) -> Bus:

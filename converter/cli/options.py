@@ -2,7 +2,11 @@
 
 import asyncio
 import contextlib
+import os
+import re
 from collections.abc import Callable, Coroutine
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -53,10 +57,23 @@ class Value(click.ParamType[Any]):
         return self._form.parse(text)
 
 
+def _moment(text: str) -> datetime:
+    """Also as Germans write it: 19.12.2026, or 1.2.26 6:00."""
+    if match := _GERMAN_TIME.fullmatch(text):
+        day, month, year, hour, minute, second = (int(part or 0) for part in match.groups())
+        year += 2000 * (len(match[3]) == 2)
+        text = f"{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}"
+    moment: datetime = station_scalars.MOMENT.parse(text)
+    return moment
+
+
+_GERMAN_TIME = re.compile(
+    r"(\d\d?)\. ?(\d\d?)\. ?(\d{4}|\d\d)(?:(?:,? +|T)(\d\d?):(\d\d)(?::(\d\d))?)?", re.ASCII
+)
 _OCTET = scalars.integer(0, 255)
 DURATION = Value("duration", scalars.duration("10ms", "1h"))
 ELEMENT = Value("element", station_scalars.ELEMENT)
-TIME = Value("time", station_scalars.MOMENT)
+TIME = Value("time", replace(station_scalars.MOMENT, parse=_moment))
 ZONE = Value("zone", station_scalars.ZONE)
 
 
@@ -68,6 +85,15 @@ def read_sheet(path: Path) -> Sheet:
             note(str(problem))
         raise click.ClickException(f"{path} is not a valid sheet")
     return checked.sheet
+
+
+def check_new_file(path: Path, force: bool) -> None:
+    if not force and (path.exists() or path.is_symlink()):
+        raise click.UsageError(f"{path} exists; choose another name, or replace it with --force")
+    if not path.parent.is_dir():
+        raise click.UsageError(f"there is no folder {path.parent}")
+    if not os.access(path.parent, os.W_OK):
+        raise click.UsageError(f"you may not write into {path.parent}")
 
 
 def find_device(sheet: Sheet, wanted: str | None) -> Device:

@@ -1,24 +1,33 @@
 """Rows of device text as a table, CSV or JSON. The text never becomes a formula or a terminal escape."""
 
+import contextlib
 import csv
 import io
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
 from typing import Any
 
 import click
 
 from converter.gateway.logs import printable
+from converter.tables.formats.grid import fits_a_number_cell
 from converter.tables.formats.guard import for_csv
 
 FORMATS = ("table", "csv", "json")
 
 Row = Mapping[str, str]
+Cell = str | Decimal | datetime | None
 
 # A spreadsheet should take these for what they are: a number, or one of our own times.
 _PLAIN = re.compile(r"(-?[0-9]*\.?[0-9]+([Ee][+-]?[0-9]+)?|[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9:+-]+)?")
+# Not 0815, which is a name, nor 1E5, which is a strip of bits.
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,23}|[0-9]{0,24}\.[0-9]{1,24}([Ee][+-]?[0-9]{1,2})?)")
+_TIME = re.compile(r"[0-9-]{10}[T ][0-9:]{8}")
+_TEXT_COLUMNS = ("address", "crc", "name", "unit")
 _WIDEST_COLUMN = 48  # a longer cell, such as a key, only pushes its own row aside
 
 
@@ -31,8 +40,8 @@ class Report:
     problems: list[str] = field(default_factory=list)  # each makes the command fail
 
 
-def format_option(*more: str) -> Callable[[Any], Any]:
-    choices = click.Choice((*FORMATS, *more), case_sensitive=False)
+def format_option() -> Callable[[Any], Any]:
+    choices = click.Choice(FORMATS, case_sensitive=False)
     return click.option("--format", "output_format", type=choices, default="table", show_default=True)
 
 
@@ -42,7 +51,7 @@ def note(text: str) -> None:
 
 def show(report: Report, output_format: str) -> None:
     if report.rows or not report.problems:
-        click.echo(_render(report, output_format), nl=False)
+        click.echo(render(report, output_format), nl=False)
     fail_on(report.problems)
 
 
@@ -64,12 +73,41 @@ def show_row(row: Row, output_format: str, is_first: bool) -> None:
         click.echo("  ".join(printable(text) for text in row.values() if text))
 
 
-def _render(report: Report, output_format: str) -> str:
+def render(report: Report, output_format: str, decimal_comma: bool = False) -> str:
     if output_format == "json":
-        return "[" + ",".join(f"\n  {_json_object(row)}" for row in report.rows) + "\n]\n"
+        objects = (_json_object({name: row[name] for name in report.columns}) for row in report.rows)
+        return "[" + ",".join(f"\n  {text}" for text in objects) + "\n]\n"
+    if output_format == "csv" and decimal_comma:
+        return _german_csv(as_cells(report))
     if output_format == "csv":
         return _csv([report.columns, *([row[name] for name in report.columns] for row in report.rows)])
     return _table(report)
+
+
+def as_cells(report: Report) -> list[list[Cell]]:
+    """The header and the rows, with numbers and times as such. A time is that of the device's clock."""
+    rows = ([_cell(name, row[name]) for name in report.columns] for row in report.rows)
+    return [list(report.columns), *rows]
+
+
+def _cell(column: str, text: str) -> Cell:
+    if column == "time" and (time := _TIME.match(text)):
+        with contextlib.suppress(ValueError):
+            return datetime.fromisoformat(time[0])
+    return Decimal(text) if column not in _TEXT_COLUMNS and _NUMBER.fullmatch(text) else text or None
+
+
+def _german_csv(lines: list[list[Cell]]) -> str:
+    def spell(cell: Cell) -> str:
+        if isinstance(cell, Decimal):
+            return "'" * (not fits_a_number_cell(cell)) + f"{cell:f}".replace(".", ",")
+        if isinstance(cell, datetime):
+            return f"{cell:%d.%m.%Y %H:%M:%S}"
+        return for_csv(cell) if cell else ""
+
+    output = io.StringIO()
+    csv.writer(output, delimiter=";").writerows(map(spell, line) for line in lines)
+    return output.getvalue()
 
 
 def _json_object(row: Row) -> str:
@@ -88,7 +126,7 @@ def _table(report: Report) -> str:
     used = [name for name in report.columns if any(row[name] for row in report.rows)]
     if not used:
         return ""
-    lines = [[name.replace("_", " ").upper() for name in used]]
+    lines = [[name.replace("_", " ").upper() if name.isidentifier() else printable(name) for name in used]]
     lines += [[printable(row[name]) for name in used] for row in report.rows]
     widths = [min(max(map(len, column)), _WIDEST_COLUMN) for column in zip(*lines, strict=True)]
     return "".join("  ".join(map(str.ljust, line, widths)).rstrip() + "\n" for line in lines)

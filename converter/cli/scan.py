@@ -1,32 +1,31 @@
 """`dsfg-converter scan`: who is on the bus, and a first sheet from that."""
 
-import asyncio
+from dataclasses import replace
 from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import click
 
 from converter.cli import options
-from converter.cli.bus_options import PASSWORD_VARIABLE, bus_options, choose_bus, plan_access, sheet_of
-from converter.cli.query import show_time
-from converter.cli.report import FORMATS, Report, Row, note, show
-from converter.commissioning.bus_access import BusAccess, BusAccessError
-from converter.commissioning.first_sheet import HEADER, first_sheet
-from converter.commissioning.survey import Survey, survey
-from converter.dsfg.characters import STATIONS
-from converter.dsfg.nameplate import NAMEPLATE
-from converter.dsfg.queries import asker
+from converter.cli.bus_options import (
+    PASSWORD_VARIABLE,
+    bus_options,
+    choose_bus,
+    plan_access,
+    running_sheet,
+    sheet_of,
+)
+from converter.cli.report import Report, format_option, note, render, show
+from converter.commissioning import bus_survey
+from converter.commissioning.bus_access import BusAccessError
+from converter.commissioning.first_sheet import first_sheet
+from converter.commissioning.survey import Depth, Survey
+from converter.dsfg.characters import ALL_STATIONS
 from converter.sheet.keys.station_scalars import ENDPOINT, NETWORK
 from converter.sheet.loader import check_text
-from converter.sheet.rewriting import write_plain
 from converter.sheet.settings import Bus
-
-_PLATE = {address: name.lower().replace(" ", "_") for address, name in NAMEPLATE.items()}
-_COMMISSIONED = "abf"
-# What a device's clock may keep: German time, UTC, or German winter time all year.
-_USUAL_ZONES = ("Europe/Berlin", "UTC", "Etc/GMT-1")
+from converter.tables.formats.output import OutputError, write_file
 
 
 @click.command()
@@ -34,6 +33,7 @@ _USUAL_ZONES = ("Europe/Berlin", "UTC", "Etc/GMT-1")
 @click.option("--bus", metavar="NAME", help="Which of the sheet's buses.")
 @click.option("-o", "--output", type=click.Path(dir_okay=False, path_type=Path), help="Write a first sheet.")
 @click.option("--force", is_flag=True, help="Replace that file if it exists.")
+@click.option("--all", "wants_all", is_flag=True, help="Put every element into it, not only the usual ones.")
 @click.option(
     "--listen",
     type=options.Value("host:port", ENDPOINT),
@@ -43,50 +43,66 @@ _USUAL_ZONES = ("Europe/Berlin", "UTC", "Etc/GMT-1")
 )
 @click.option("--allow", type=options.Value("network", NETWORK), multiple=True, help="Who may connect to it.")
 @click.option("--timezone", type=options.ZONE, help="Of its time tags.  [default: UTC]")
-@click.option(
-    "--format",
-    "output_format",
-    type=click.Choice(FORMATS, case_sensitive=False),
-    default="table",
-    show_default=True,
-)
+@click.option("--archives", is_flag=True, help="List only the archives. A table has them anyway.")
+@format_option()
 def command(output_format: str, **given: Any) -> None:
-    """List the devices on a bus with their nameplates, and write a first sheet for them. It only reads.
+    """List the devices on a bus and their archives, and write a first sheet for them. It only reads.
+
+    With --sheet it goes through the gateway, if one runs with that sheet.
 
     \b
     dsfg-converter scan --port /dev/ttyUSB0 --output station.yaml
     dsfg-converter scan --protocol dsfg-b --port tcp://10.0.0.9:8000
     """
     output: Path | None = given["output"]
-    bus = choose_bus(given, _bus_of_sheet(given))
-    zone = given["timezone"] or UTC
+    if given["wants_all"] and output is None:
+        raise click.UsageError("--all goes with --output")
+    of_sheet = _bus_of_sheet(given)
+    gateway = running_sheet(given, of_sheet)
+    bus, zone = choose_bus(given, of_sheet, gateway), given["timezone"] or UTC
     if output is not None:
         stand_in = Survey("B" if bus.address == "A" else "A")
         _check_output(output, given["force"], _compose(bus, [stand_in], zone, given))
     surveys: list[Survey] = []
-    report = Report(("station", "number", *_PLATE.values()))
-    access = plan_access(bus, given["wait"])
+    problems: list[str] = []
+    access = plan_access(bus, given["wait"], gateway)
 
     async def work() -> None:
-        surveys.extend(await _survey_all(access, bus, zone, output is not None))
+        surveys.extend(await bus_survey.survey_bus(access, bus, zone, _depth(given, output_format)))
 
-    options.run(
-        access.run(STATIONS if bus.protocol == "dsfg-b" else (), work), report.problems, BusAccessError
-    )
-    report.rows += map(_row, surveys)
-    report.problems += [f"station {found.station}: {found.problem}" for found in surveys if found.problem]
+    options.run(access.run(ALL_STATIONS if bus.protocol == "dsfg-b" else (), work), problems, BusAccessError)
+    problems += [f"station {found.station}: {found.problem}" for found in surveys if found.problem]
     if output is not None and (answered := [found for found in surveys if found.texts]):
-        _write(output, _compose(bus, answered, zone, given), given["force"], report)
-        _remark_on_clocks(answered)
-    show(report, output_format)
+        text = _compose(replace(bus, station_id=access.station_id), answered, zone, given)
+        _write(output, text, given["force"], problems)
+        for found in answered:
+            for remark in bus_survey.remarks(found):
+                note(remark)
+    _list(surveys, problems, output_format, given["archives"])
+
+
+def _depth(given: dict[str, Any], output_format: str) -> Depth:
+    if given["output"]:
+        return Depth.ALL_ELEMENTS if given["wants_all"] else Depth.USUAL_ELEMENTS
+    return Depth.ARCHIVES if given["archives"] or output_format == "table" else Depth.NAMEPLATE
+
+
+def _list(surveys: list[Survey], problems: list[str], output_format: str, only_archives: bool) -> None:
+    devices = Report(bus_survey.DEVICE_COLUMNS, [bus_survey.device_row(found) for found in surveys], problems)
+    archives = Report(
+        bus_survey.ARCHIVE_COLUMNS,
+        [row for found in surveys for row in bus_survey.archive_rows(found)],
+        problems,
+    )
+    if output_format == "table" and archives.rows and not only_archives:
+        click.echo(render(devices, output_format))
+        only_archives = True
+    show(archives if only_archives else devices, output_format)
 
 
 def _check_output(output: Path, force: bool, trial: str) -> None:
     """Before the scan, which may take an hour."""
-    if not force and (output.exists() or output.is_symlink()):
-        raise click.UsageError(f"{output} exists; choose another name, or replace it with --force")
-    if not output.parent.is_dir():
-        raise click.UsageError(f"there is no folder {output.parent}")
+    options.check_new_file(output, force)
     if errors := check_text(trial, output).errors:
         raise click.UsageError(f"with these options the sheet would be invalid: {errors[0].message}")
 
@@ -95,7 +111,7 @@ def _compose(bus: Bus, surveys: list[Survey], zone: tzinfo, given: dict[str, Any
     file = given["password_file"]
     password = {"file": str(file.absolute())} if file else f"${{{PASSWORD_VARIABLE}}}"
     iec104 = {"listen": str(given["listen"]), "allow": list(map(str, given["allow"])) or None}
-    return write_plain(first_sheet(bus, password, surveys, zone, iec104), HEADER)
+    return first_sheet(bus, password, surveys, zone, iec104)
 
 
 def _bus_of_sheet(given: dict[str, Any]) -> Bus | None:
@@ -111,43 +127,12 @@ def _bus_of_sheet(given: dict[str, Any]) -> Bus | None:
     return found[0]
 
 
-async def _survey_all(access: BusAccess, bus: Bus, zone: tzinfo, with_elements: bool) -> list[Survey]:
-    exchange = await access.join()
-    zones = [zone, *map(ZoneInfo, _USUAL_ZONES)]
-    stations = sorted(exchange.present.intersection(STATIONS) - {exchange.link.address})
-    surveys = await asyncio.gather(
-        *(
-            survey(asker(exchange, one, bus.retries), one, zones, with_elements=with_elements)
-            for one in stations
-        )
-    )
-    if access.was_interrupted:
-        raise BusAccessError("we lost the bus during the scan, so devices could be missing; scan again")
-    # Over class B nobody is overheard: all thirty addresses were asked, and most are empty.
-    surveys = [found for found in surveys if found.texts or bus.protocol != "dsfg-b"]
-    if not surveys:
-        raise BusAccessError("no device answers on this bus")
-    return surveys
-
-
-def _row(found: Survey) -> Row:
-    texts = found.texts | {_COMMISSIONED: show_time(found.texts.get(_COMMISSIONED, ""), None)}
-    plate = {name: texts.get(address, "") for address, name in _PLATE.items()}
-    return {"station": found.station, "number": str(STATIONS.index(found.station) + 1), **plate}
-
-
-def _write(output: Path, text: str, force: bool, report: Report) -> None:
+def _write(output: Path, text: str, force: bool, problems: list[str]) -> None:
     try:
-        with output.open("w" if force else "x", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        report.problems.append(f"cannot write {output}: {error.strerror}")
+        write_file(output, text.encode(), overwrite=force)
+    except OutputError as error:
+        problems.append(str(error))
         return
     note(f"Wrote {output}. Next: dsfg-converter run {output}")
     for problem in check_text(text, output).problems:
         note(str(problem))
-
-
-def _remark_on_clocks(surveys: list[Survey]) -> None:
-    if unsure := [found.station for found in surveys if found.zone is None]:
-        note(f"The clock of {', '.join(unsure)} is unreadable or fits no usual zone; set `timezone` there.")

@@ -51,15 +51,27 @@ def command(
 
     \b
     Give faults with --fault, or type them while it runs. End one with =off.
-      DEVICE:  dead, silent, busy, overloaded, late=SECONDS, own-tids,
-               refuse=bba,bbb, omit=bba, refuse-writes, ignore-writes,
-               incomplete=ELEMENTS, wrong-crc, status=2,
-               alarm, notice, revision, attention=M, pin.bba=12.5
-      BUS:     noise=0.001, loss=0.001, echo, byte-at-a-time
-      DSFG-B:  dead, silent, late=SECONDS, bad-checksum, cut, endless,
-               wrong-password, no-short-replies, level=0
-      METER:   dead, late=SECONDS, bad-checksum, cut, endless, mode-a,
-               pin.1.8.0=12.5; their bus takes dead and late=SECONDS
+      DEVICE:   dead, silent, busy, overloaded, late=SECONDS,
+                refuse=bba,bbb, omit=bba, refuse-writes, ignore-writes,
+                incomplete=ELEMENTS, wrong-crc, status=2, malformed=N,
+                alarm, notice, revision, attention=M, push=bba, pin.bba=12.5
+      RECORDER: entry, restart-orders, swap
+      BUS:      noise=0.001, loss=0.001, echo, byte-at-a-time
+      DSFG-B:   dead, silent, late=SECONDS, bad-checksum, cut, endless,
+                wrong-password, no-short-replies, level=0, id=NORD,
+                no-address, block-time=SECONDS, forward=BLW
+      METER:    dead, late=SECONDS, bad-checksum, cut, endless,
+                pin.1.8.0=12.5; their bus takes dead and late=SECONDS
+
+    \b
+    The habits of real devices are switched in the same way.
+      DEVICE:   habits (all at once), own-tids, twice, range-members,
+                empty-end, malformed-once=N, wrong-count, wrong-channel-count,
+                wrong-orders-by-time, time-as-order, plus-signs, umlauts,
+                notice-as-h, signature
+      METER:    mode-a, mode-b, push, crc, asleep, fixed-rate, sum-check,
+                comma, stamped, slow=SECONDS, wrong-password, lock-open,
+                bad-row=N
     """
     try:
         sheet = check_file(sheet_path).require()

@@ -12,8 +12,10 @@ from typing import Any, BinaryIO
 import click
 
 from converter.cli import options
-from converter.cli.query import COLUMNS, Query, query_options
-from converter.cli.report import Report, fail_on, note, show, show_row
+from converter.cli.output import Output, choose_output, output_options
+from converter.cli.query import choose_query, query_options, report_of, run_query
+from converter.cli.report import fail_on, note, show_row
+from converter.commissioning.query import Gathered, Query
 from converter.dsfg.attention import describe_attention
 from converter.dsfg.notation import parse_notation
 from converter.dsfg.queries import QueryError, explain_refusal
@@ -45,6 +47,7 @@ class _Target:
     source: str | None
     address: Address
     timeout: float
+    own_group: bool
 
 
 def gateway(text: str) -> Endpoint:
@@ -63,11 +66,18 @@ def local_address(text: str) -> str:
 @click.option("--ioa", type=options.Value("n", IOA), help="Its tunnel's ioa or attention_ioa.")
 @click.option("--sheet", type=options.FILE, help="Take addresses, zone and CRC start value from this sheet.")
 @click.option("--device", metavar="NAME", help="Which of the sheet's devices.")
-@query_options("raw")
+@query_options()
+@output_options("raw")
 @click.option("--raw", type=click.File("rb"), help="Send the telegram in this file, once.")
 @click.option("--follow", is_flag=True, help="Show attention telegrams until Ctrl-C.")
 @click.option("--count", type=click.IntRange(1), metavar="N", help="Stop following after so many.")
 @click.option("--source", type=local_address, metavar="IP", help="Connect from this address of ours.")
+@click.option(
+    "--own-group",
+    is_flag=True,
+    help="Also use a gateway that cannot serve this command beside a control centre. "
+    "Only where our address has a redundancy group of its own.",
+)
 @click.option("--tls-ca", type=options.FILE, help="Use TLS, and trust this authority.")
 @click.option("--tls-certificate", type=options.FILE, help="Our certificate.")
 @click.option("--tls-key", type=options.FILE, help="Its key, unless the certificate's file holds it.")
@@ -78,47 +88,53 @@ def local_address(text: str) -> str:
     show_default=True,
     help="For each answer.",
 )
-def command(output_format: str, **given: Any) -> None:
+def command(**given: Any) -> None:
     """Read a device through a gateway's file tunnel, over IEC 104.
 
-    Give this command a redundancy group of its own: an entry under iec104 `groups` that lists the address
-    it connects from. In the control centre's group it takes over that centre's connection, and its events
-    are acknowledged here and never reach the centre.
+    The control centre stays connected and keeps its events.
 
     \b
     dsfg-converter tunnel 10.0.0.5 --common-address 1 --ioa 9000 bdde bdfe
     dsfg-converter tunnel 10.0.0.5 --sheet station.yaml --device Recorder \\
-        --archive caafd --since 2026-10-01 --format csv > october.csv
+        --archive caa --since 1.10.2026 -o october.xlsx
     """
     if given["device"] and not given["sheet"]:
         raise click.UsageError("--device goes with --sheet")
     device = (
         options.find_device(options.read_sheet(given["sheet"]), given["device"]) if given["sheet"] else None
     )
-    query = Query.from_options(given, device, raw=given["raw"], follow=given["follow"])
+    query = choose_query(given, device, raw=given["raw"], follow=given["follow"])
+    output = choose_output(given)
     if given["count"] and not given["follow"]:
         raise click.UsageError("--count goes with --follow")
-    if output_format == "raw" and (not given["raw"] or sys.stdout.isatty()):
+    if given["follow"] and (output.path or output.decimal_comma or output.format == "xlsx"):
+        raise click.UsageError("--follow prints its lines as they come; use --format csv or json, and a pipe")
+    if output.format == "raw" and (not given["raw"] or (sys.stdout.isatty() and not output.path)):
         raise click.UsageError("--format raw goes with --raw, and its output into a file or a pipe")
     target = _Target(
-        given["endpoint"], _tls(given), given["source"], _address(given, device), given["timeout"]
+        given["endpoint"],
+        _tls(given),
+        given["source"],
+        _address(given, device),
+        given["timeout"],
+        given["own_group"],
     )
-    report = Report(COLUMNS)
+    gathered = Gathered()
     if given["follow"]:
-        options.run(_follow(target, given["count"], output_format), report.problems, *_ERRORS)
-        fail_on([problem for problem in report.problems if problem != options.INTERRUPTED])
-    elif given["raw"]:
-        work = _send(target, _read_telegram(given["raw"]), query, report, output_format == "raw")
-        options.run(work, report.problems, *_ERRORS)
-        query.conclude(report)
-        if output_format == "raw":
-            fail_on(report.problems)
-        else:
-            show(report, output_format)
+        options.run(_follow(target, given["count"], output.format), gathered.problems, *_ERRORS)
+        fail_on([problem for problem in gathered.problems if problem != options.INTERRUPTED])
+        return
+    work = (
+        _send(target, _read_telegram(given["raw"]), gathered, output)
+        if given["raw"]
+        else _read(target, query, gathered)
+    )
+    options.run(work, gathered.problems, *_ERRORS)
+    report = report_of(query, gathered, output.format)
+    if output.format == "raw":
+        fail_on(report.problems)
     else:
-        options.run(_read(target, query, report), report.problems, *_ERRORS)
-        query.conclude(report)
-        show(report, output_format)
+        output.show(report)
 
 
 def _address(given: dict[str, Any], device: Device | None) -> Address:
@@ -160,7 +176,7 @@ def _read_telegram(file: BinaryIO) -> bytes:
 
 @asynccontextmanager
 async def _connect(target: _Target) -> AsyncIterator[TunnelClient]:
-    client = Client()
+    client = Client(own_group=target.own_group)
     tunnel = TunnelClient(FileCentre(client, target.address, target.timeout), target.timeout)
     try:
         async with client.connected(target.endpoint, target.tls, target.source):
@@ -176,27 +192,27 @@ async def _connect(target: _Target) -> AsyncIterator[TunnelClient]:
             )
 
 
-async def _read(target: _Target, query: Query, report: Report) -> None:
+async def _read(target: _Target, query: Query, gathered: Gathered) -> None:
     async with _connect(target) as tunnel:
-        await query.run(tunnel.ask, report)
+        await run_query(query, tunnel.ask, gathered)
 
 
-async def _send(target: _Target, raw: bytes, query: Query, report: Report, as_bytes: bool) -> None:
+async def _send(target: _Target, raw: bytes, gathered: Gathered, output: Output) -> None:
     async with _connect(target) as tunnel:
         data = await tunnel.send(raw)
         if data is None:
             note("The gateway has taken the telegram. It asks for no answer, so nothing confirms it.")
             return
-        if as_bytes:
-            click.echo(data, nl=False)
+        if output.format == "raw":
+            output.write(data, gathered.problems)
         answer = parse_telegram(data)
         note(
             f"Station {answer.sender} answers with NTY {answer.kind}, DEB {answer.form}, ZAE {answer.count}."
         )
         if answer.refusal is None:
-            report.rows += map(query.row, answer.elements)
+            gathered.elements += answer.elements
         elif answer.refusal != Refusal.CONFIRMED:
-            report.problems.append(explain_refusal(answer) + _HINTS.get(answer.refusal, ""))
+            gathered.problems.append(explain_refusal(answer) + _HINTS.get(answer.refusal, ""))
         if answer.kind == Kind.INCOMPLETE:
             note("The answer is incomplete; ask again for the rest.")
 

@@ -2,12 +2,13 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
+from pathlib import Path
 
+from converter.control.bus_client import open_through_gateway
 from converter.dsfg.exchange import Exchange, Observer
 from converter.dsfg.transport import LinkState
-from converter.meters.readout import MeterFailure, Readout
 from converter.sheet.settings import Bus
-from converter.sources.meters import MeterBus
+from converter.sources.dsfg_buses import RemoteBus
 from converter.sources.opening import open_bus
 from converter.sources.source import BusError, OpenBus
 
@@ -22,26 +23,32 @@ class BusAccessError(Exception):
 
 
 class BusAccess(Observer):
-    """`wait` is how long to wait to be polled or logged in; None decides by what is heard."""
+    """`wait` is how long to wait to be polled or logged in; None decides by what is heard.
 
-    def __init__(self, bus: Bus, wait: float | None) -> None:
+    `gateway` is the sheet of a running gateway that has this bus open.
+    """
+
+    def __init__(self, bus: Bus, wait: float | None, gateway: Path | None = None) -> None:
         self.was_interrupted = False  # we were on the bus, and lost it at some time
+        self.station_id = bus.station_id  # what a DFÜ calls itself, once we have joined
+        self._gateway = gateway
         self._settings = bus
         self._wait = wait
         self._problem = ""
         self._was_up = False
 
     async def run(self, stations: Sequence[str], work: Callable[[], Awaitable[None]]) -> None:
-        """Do the work while the bus is open. Raises VisitError, and whatever the work does."""
-        self._bus: OpenBus = open_bus(self._settings, stations)
+        """Do the work while the bus is open. Raises BusAccessError, and whatever the work does."""
+        self._bus = await self._open(stations)
         if self._bus.exchange is not None:
             self._bus.exchange.observers.append(self)
         tasks = [asyncio.ensure_future(work()), asyncio.ensure_future(self._bus.run())]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
-        except BusError:
-            raise BusAccessError("this bus already has a master, so do not be one") from None
+        except BusError as error:
+            rival = "this bus already has a master, so do not be one"
+            raise BusAccessError(str(error) if self._gateway else rival) from None
         finally:
             for task in tasks:
                 task.cancel()
@@ -65,24 +72,25 @@ class BusAccess(Observer):
                 await asyncio.sleep(_LOOK)
         if not exchange.link.up:
             raise BusAccessError(exchange.link.problem)
+        if isinstance(self._bus, RemoteBus):
+            self.station_id = self._bus.station_id
         return exchange
-
-    async def read_meter(self, address: str) -> Readout:
-        assert isinstance(self._bus, MeterBus)
-        line = self._bus.line
-        results: asyncio.Queue[Readout | MeterFailure] = asyncio.Queue()
-        failures = 0
-        while True:
-            line.read(address, results.put_nowait)
-            if isinstance(result := await results.get(), Readout):
-                return result
-            if (failures := failures + 1) > self._settings.retries:
-                raise BusAccessError(f"cannot read the meter: {result.reason}")
 
     def link_changed(self, state: LinkState) -> None:
         self.was_interrupted |= self._was_up and not state.up
         self._was_up |= state.up
         self._problem = state.problem
+
+    async def _open(self, stations: Sequence[str]) -> OpenBus:
+        if self._gateway is None:
+            return open_bus(self._settings, stations)
+        try:
+            borrowed = await open_through_gateway(self._gateway, self._settings)
+        except BusError as error:
+            raise BusAccessError(str(error)) from None
+        if borrowed is None:
+            raise BusAccessError("the gateway has just stopped; try again")
+        return borrowed
 
     def _own_polls(self) -> int:
         counters = self._bus.health.counters

@@ -58,10 +58,19 @@ async def newest_order(ask: Ask, address: str) -> int | None:
     return parse_whole(element.value) if element else None
 
 
-async def read_archive(ask: Ask, address: str, span: ByOrder | ByTime) -> AsyncIterator[Batch]:
-    """The entries of a channel, a logbook, a group or a standard query, none twice. Raises QueryError."""
+async def read_archive(
+    ask: Ask, address: str, span: ByOrder | ByTime, newest: int | None = None
+) -> AsyncIterator[Batch]:
+    """The entries of a channel, a logbook, a group or a standard query, none twice. Raises QueryError.
+
+    Give the `newest` order number where it is known: a recorder may misread one beyond 32 bits.
+    """
     window = _Window(span) if isinstance(span, ByTime) else None
     orders = span if isinstance(span, ByOrder) else ByOrder(0)
+    if newest is not None:
+        orders = replace(orders, last=min(orders.last, newest))
+    if orders.first > orders.last:
+        return
     request = window.request(address) if window else order_request(address, orders.first, orders.last)
     place, count, fruitless = _Place(orders.first), 0, 0
     while True:

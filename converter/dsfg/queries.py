@@ -39,6 +39,10 @@ class QueryError(Exception):
     """The device cannot be read any further. What was read before stands."""
 
 
+class RefusedError(QueryError):
+    """The device is there, but refuses this request."""
+
+
 class Unread(NamedTuple):
     address: str
     reason: str
@@ -86,7 +90,7 @@ async def require_data(ask: Ask, request: Telegram, answer: Telegram) -> Telegra
     """A refusal is an error."""
     if answer.refusal is not None:
         await _require_device(ask, answer)
-        raise QueryError(f"{request.elements[0].address}: {explain_refusal(answer)}")
+        raise RefusedError(f"{request.elements[0].address}: {explain_refusal(answer)}")
     return answer
 
 
@@ -105,6 +109,10 @@ async def read_current(ask: Ask, addresses: Sequence[str]) -> dict[str, Element]
     """Those of the elements that the device has. A recorded value never replaces a current one."""
     found = [each async for each in read_elements(ask, addresses) if isinstance(each, Element)]
     return {address: element for address, element in latest_of(found).items() if address in addresses}
+
+
+async def read_texts(ask: Ask, addresses: Iterable[str]) -> dict[str, str]:
+    return {address: one.value.strip() for address, one in (await read_current(ask, list(addresses))).items()}
 
 
 def latest_of(elements: Iterable[Element]) -> dict[str, Element]:

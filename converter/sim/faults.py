@@ -70,11 +70,6 @@ class PeerFaults(ModemFaults):
 
 
 @dataclass(slots=True)
-class MeterFaults(PeerFaults):
-    mode_a: bool = False
-
-
-@dataclass(slots=True)
 class RemoteFaults(PeerFaults):
     silent: bool = False  # keeps the connection, but neither hears nor speaks
     wrong_password: bool = False

@@ -111,7 +111,7 @@ def _class_b(bus: settings.Bus, entries: Sequence[settings.Device], options: Opt
 
 
 def _meters(bus: settings.Bus, entries: Sequence[settings.Device], options: Options) -> Simulation:
-    return SimulatedMeters([build_meter(entry) for entry in entries], _remote_end(bus, options))
+    return SimulatedMeters([build_meter(entry) for entry in entries], _remote_end(bus, options), bus)
 
 
 _BUILDERS: dict[str, Callable[[settings.Bus, Sequence[settings.Device], Options], Simulation]] = {

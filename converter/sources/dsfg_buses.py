@@ -100,6 +100,7 @@ class StationBus(DsfgBus):
     def change(self, settings: Bus, stations: Sequence[str], zone: tzinfo) -> None:
         super().change(settings, stations, zone)
         self._zone = zone
+        self._process.expect(stations, settings.general_poll)
 
     @property
     def health(self) -> BusHealth:

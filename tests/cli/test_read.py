@@ -54,7 +54,10 @@ def test_an_archive_comes_whole_and_checked_over_either_class(station, path, nam
 
 def test_elements_are_read_from_a_bus_given_by_options(station):
     result = call("read", "--port", station.buses["local"].port, "--ta", 2, "--device", 1, "aaa", "aba")
-    assert result.stdout == "ADDRESS  VALUE\naaa      R\naba      Simulated\n"
+    assert (
+        result.stdout
+        == "ADDRESS  VALUE      NAME\naaa      R          Instance type\naba      Simulated  Maker\n"
+    )
 
 
 def test_an_absent_station_is_named_with_those_that_are_there(station):

@@ -10,15 +10,16 @@ import pytest
 from click.testing import CliRunner
 
 from converter.cli import validate
-from converter.commissioning import bus_access
+from converter.commissioning import bus_access, bus_survey
 from converter.commissioning.first_sheet import first_sheet
-from converter.commissioning.survey import BY_INSTANCE_TYPE, Survey
+from converter.commissioning.object_addresses import USUAL
+from converter.commissioning.survey import Survey
+from converter.dsfg.catalogue import CATALOGUE
 from converter.dsfg.characters import STATIONS
 from converter.dsfg.timing import Timing
 from converter.lines.pty import Pty
 from converter.lines.settings import Endpoint, LineSettings
 from converter.sheet.loader import check_file, load_sheet
-from converter.sheet.rewriting import write_plain
 from converter.sheet.settings import Bus
 from converter.sim.bus.runner import SimulatedBus
 from converter.sim.devices import models
@@ -32,6 +33,11 @@ from tests.support.scada import Scada
 from tests.support.waiting import free_port, wait_for
 
 PASSWORD = "s3cret word"
+
+
+@pytest.fixture(autouse=True)
+def little_patience(monkeypatch):
+    monkeypatch.setattr(bus_survey, "MASTER_PATIENCE", 0.1)
 
 
 @pytest.fixture
@@ -92,13 +98,13 @@ def test_scan_validate_run_and_c104_sees_good_values_with_no_hand_edit(devices, 
             gateway.wait_for_log("we are polled")
             latest = [good_values(port, device) for device in sheet.devices]
     assert (latest[0][points["bdde"].ioa], latest[0][points["baaa"].ioa]) == (42.5, 123456)
-    assert list(map(len, latest)) == [18, 2, 9]
+    assert list(map(len, latest)) == [24, 8, 26]
     assert all(raw.split(b"\x1f")[6] == b"A" for device in devices for raw in device.received)
 
 
 def good_values(port, device):
     """Waits until every point of the device is good."""
-    addresses = {device.online.ioa, *(entry.ioa for entry in device.entries())}
+    addresses = {device.online.ioa, *(entry.ioa for entry in (*device.entries(), *device.archives))}
     with Scada(port, device.common_address) as scada:
 
         def all_good():
@@ -196,8 +202,8 @@ def test_a_nameplate_stays_text_in_the_list_and_in_the_sheet(remote, devices, tm
     devices[0].pin("abb", "\x1b[2J${HOME}: #\n- x")
     devices[0].pin("afa", "${HOME}")
     result = scan_remote(remote, "--output", tmp_path / "new.yaml")
-    assert "\\x1b[2J${HOME}: #\\n- x" in result.stdout
-    assert check_file(tmp_path / "new.yaml").sheet.devices[0].name == "[2J${HOME}: #- x A"
+    assert "\\x1bÄ2J$äHOMEü: #\\n- x" in result.stdout
+    assert check_file(tmp_path / "new.yaml").sheet.devices[0].name == "Ä2J$äHOMEü: #- x A"
 
 
 def test_a_file_is_replaced_only_when_asked(remote, tmp_path):
@@ -211,10 +217,13 @@ def test_a_file_is_replaced_only_when_asked(remote, tmp_path):
 
 @pytest.mark.parametrize("count", [10, 29])
 def test_the_sheet_of_a_full_bus_does_not_overload_it(tmp_path, count):
-    surveys = [Survey(station, elements=BY_INSTANCE_TYPE["U"]) for station in STATIONS[:count]]
+    surveys = [
+        Survey(station, elements={one: CATALOGUE[one] for one in USUAL if one[0] == "b"})
+        for station in STATIONS[:count]
+    ]
     bus = Bus(name="bus", line=LineSettings("/dev/ttyUSB0"), address=STATIONS[-1])
     plain = first_sheet(bus, None, surveys, ZoneInfo("UTC"), {"listen": "127.0.0.1:2404"})
-    (tmp_path / "full.yaml").write_text(write_plain(plain), "utf-8")
+    (tmp_path / "full.yaml").write_text(plain, "utf-8")
     assert_strictly_valid(tmp_path / "full.yaml")
 
 

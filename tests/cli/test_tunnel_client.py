@@ -76,7 +76,10 @@ def signed(value, order, start=0x4711):
 
 async def test_elements_come_as_a_table_and_no_file_is_left_behind(station):
     result = await station.call("BDDE,bdfe")
-    assert (result.stdout, result.stderr) == ("ADDRESS  VALUE\nbdde     42.5\nbdfe     -3.25\n", "")
+    assert (result.stdout, result.stderr) == (
+        "ADDRESS  VALUE  NAME\nbdde     42.5   Pressure\nbdfe     -3.25  Temperature\n",
+        "",
+    )
     assert (await station.call("--range", "bd", "be")).output == result.output
 
 
@@ -109,10 +112,11 @@ async def test_device_text_stays_text_in_every_format(station, text):
     ]
     for result in (table, as_csv, as_json):
         assert result.stdout_bytes.decode().replace("\n", "").isprintable()
-    assert table.stdout.count(ascii(text)[1:-1]) == 2
-    assert rows(as_csv)[0]["value"][0] == rows(as_csv)[0]["time"][0] == "'"
+    german = text.translate(str.maketrans("[]@", "ÄÜ§"))
+    assert repr(german)[1:-1] in table.stdout and ascii(text)[1:-1] in table.stdout
+    assert rows(as_csv)[0]["value"][0] in "'§" and rows(as_csv)[0]["time"][0] == "'"
     assert ";=" not in as_csv.stdout
-    assert json.loads(as_json.stdout)[0]["value"] == text
+    assert json.loads(as_json.stdout)[0]["value"] == german
 
 
 async def test_an_unknown_element_fails_the_command_but_not_the_others(station):
@@ -123,7 +127,7 @@ async def test_an_unknown_element_fails_the_command_but_not_the_others(station):
 
 async def test_a_wrong_crc_is_marked_and_fails_the_command(station):
     entries = ["caafd|17.5|2D2DCB53|147356|0|8F4", signed("1", 147357, 0x4712), "caafd|2|2D2DCB53|147358|0"]
-    station.device.script = ["R|N|O|3|" + "^".join(entries)]
+    station.device.script = ["R|N|M|1|caad|147358", "R|N|O|3|" + "^".join(entries)]
     result = await station.call("--archive", "caafd", "--crc-start", "0x4711", "--format", "csv", code=1)
     assert [row["crc_check"] for row in rows(result)] == ["ok", "wrong", "none"]
     assert "Error: wrong CRC in 1 of 3: 147357" in result.stderr
@@ -143,19 +147,20 @@ async def test_times_are_asked_and_shown_on_the_devices_clock(station):
     station.device.archive = [(0, two + 3600 * hour, n) for n, hour in enumerate((-2, -1, 0, 0, 1, 2), 1)]
     span = ("--since", "2026-10-24T23:00Z", "--until", "2026-10-25 03:00")
     result = await station.call("--archive", "caafd", *span, "--timezone", "Europe/Berlin", "--format", "csv")
-    assert station.device.asked == ["Z caafd||6ADD5490^caafd||6ADD70B0||1"]
+    assert station.device.asked[-1] == "Z caafd||6ADD5490^caafd||6ADD70B0||1"
     times = [row["time"].removeprefix("2026-10-25T") for row in rows(result)]
     assert times == ["01:00:00+02:00", "02:00:00", "02:00:00", "03:00:00+01:00"]
 
 
 async def test_a_link_lost_in_an_archive_keeps_what_was_read_and_says_where_to_go_on(station):
     def drop_the_second(upload):
-        if len(station.uploads) == 2:
+        if len(station.uploads) == 3:
             asyncio.get_running_loop().call_soon(
-                station.server._groups[0][1].served.close, "the test says so"
+                station.server._groups["tool"].side.served.close, "the test says so"
             )
 
     station.device.archive, station.device.room = [(n, START, n) for n in range(1, 8)], 3
+    station.device.values["caad"] = "7"
     station.before_answer = drop_the_second
     first = await station.call("--archive", "caafd", "--format", "csv", code=1)
     assert "the station closed the connection" in first.stderr
@@ -223,11 +228,11 @@ async def test_following_shows_waiting_and_new_attention_telegrams(station, capl
     )
 
 
-async def test_it_says_so_when_it_has_acknowledged_events(station):
+async def test_it_leaves_the_control_centres_events_alone(station):
     for value in (0, 1, 0):
         station.station.outstation.report(ALARM, value, Quality.GOOD)
-    assert "3 event(s) came on this connection" in (await station.call("bdde")).stderr
-    assert "redundancy group of its own" in " ".join(call("tunnel", "--help").stdout.split())
+    assert (await station.call("bdde")).stderr == ""
+    assert station.server.channels[0].queue.depth == 3
 
 
 @pytest.mark.parametrize(
@@ -289,7 +294,7 @@ async def test_tls_needs_the_right_certificates_at_both_ends(unstarted, tmp_path
         ("bdde --from 1", "go with --archive"),
         ("--archive caafd --from 2 --to 1", "ends before it begins"),
         ("--archive caafd --from 2 --since 2026-01-01", "either by order number"),
-        ("--archive caafd --since 01.02.2026", "is not a date"),
+        ("--archive caafd --since 31.02.2026", "is not a date"),
         ("--archive caafd --since 2026-01-01T00:00Z", "needs --timezone"),
         ("bdde --timezone Mars", "not a time zone"),
         ("bdde --crc-start 70000", "it is out of range"),

@@ -1,4 +1,4 @@
-"""Both ends of DSfG-B, and the dialogue with a meter."""
+"""Both ends of DSfG-B."""
 
 import itertools
 
@@ -8,7 +8,6 @@ from converter.dsfg.remote.reception import Account, Reception
 from converter.dsfg.remote.session import Bus
 from converter.dsfg.telegram import parse_telegram
 from converter.dsfg.transport import Delivered, Outgoing, Received
-from converter.meters.dialogue import MAX_DURATION, MAX_READOUT, Dialogue, frame_data
 from tests.support.fake_transport import FakeTransport
 from tests.support.wire import wire
 from tools.fuzz.script import Step, Target, scripted
@@ -98,27 +97,6 @@ class _DialIn(Target):
         assert not any(parse_telegram(one.telegram).may_write for one in self._bus.queued), "a write got past"
 
 
-class _Meter(Target):
-    actions = 2
-    limit = MAX_READOUT * 2
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._dialogue = Dialogue("1", 300, 10.0, 0.0, 0.0)
-
-    def step(self, action: int, payload: bytes) -> None:
-        self._dialogue.feed(frame_data(payload) if action == FRAMED else payload, self.clock.now)
-        self._dialogue.advance(self.clock.now)
-
-    def wait(self, seconds: float) -> None:
-        dialogue = self._dialogue
-        self.run_timers(seconds, lambda: None if dialogue.result else dialogue.deadline, dialogue.advance)
-
-    def close(self) -> None:
-        self.wait(MAX_DURATION)
-        assert self._dialogue.result is not None, "the dialogue does not end"
-
-
 def _login(level: bytes) -> list[Step]:
     return [Step(RAW, frame) for frame in (identity_frame("DFUE"), login_frame(b"IXE" + level), b"\x02T\x03")]
 
@@ -141,9 +119,4 @@ DIAL_IN = scripted(
     _DialIn,
     [*_DIALLED, Step(FRAMED, b"A" + _READ), Step(DELIVER), Step(ANSWER), Step(FRAMED, b"A" + _WRITE)],
     [Step(RAW, login_frame(b"Iwrong")), *_DIALLED, Step(FRAMED, b"X" + _READ.replace(b"bdde", b"aaa"), 4)],
-)
-DIALOGUE = scripted(
-    _Meter,
-    [Step(RAW, b"/ABC5meter\r\n"), Step(FRAMED, b"1-1:F.F(00)\r\n7-1:3.0.0(12.5*m3)\r\n", 4)],
-    [Step(RAW, b"/ABc:old\r\n"), Step(RAW, b"1.8.0(5)\r\n!\r\n")],
 )

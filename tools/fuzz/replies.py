@@ -9,21 +9,30 @@ from datetime import datetime
 from unittest import mock
 from zoneinfo import ZoneInfo
 
-from converter.cli.query import COLUMNS, Query
-from converter.cli.report import FORMATS, Report, show
+from converter.cli.query import report_of
+from converter.cli.report import FORMATS, Report, render, show
 from converter.commissioning.first_sheet import first_sheet
-from converter.commissioning.survey import survey
+from converter.commissioning.query import Gathered, Query
+from converter.commissioning.query_rows import COLUMNS
+from converter.commissioning.survey import Depth, survey
 from converter.dsfg import queries
 from converter.dsfg.archives import ByOrder, ByTime
 from converter.dsfg.queries import QueryError
-from converter.dsfg.telegram import Kind, Telegram, TelegramError, make_read, make_telegram, parse_telegram
+from converter.dsfg.telegram import (
+    Form,
+    Kind,
+    Telegram,
+    TelegramError,
+    make_read,
+    make_telegram,
+    parse_telegram,
+)
 from converter.iec.asdu import FILE_TYPES, Asdu, AsduError
 from converter.iec.files.centre import FileCentre, TransferError
 from converter.iec.files.messages import Address
 from converter.iec.settings import Widths
 from converter.lines.settings import LineSettings
 from converter.sheet.loader import check_text
-from converter.sheet.rewriting import write_plain
 from converter.sheet.settings import Bus
 from converter.tunnel.client import TunnelClient
 from tests.support.wire import wire
@@ -103,11 +112,12 @@ _JOBS = (
     Query([], ("ba", "bd"), None, ByOrder(), _ZONE, 0x4711),
     Query([], None, "caafd", ByOrder(2, 900), _ZONE, 0x4711),
     Query([], None, "caafd", _HOUR, _ZONE, 0),
+    Query([], None, "caa", ByOrder(), _ZONE, 0x4711),
 )
 
 
 def _queries(data: bytes) -> None:
-    query, report = _JOBS[sum(data[:1]) % len(_JOBS)], Report(COLUMNS)
+    query, gathered = _JOBS[sum(data[:1]) % len(_JOBS)], Gathered()
     replies = iter(data[1:].split(SEPARATOR))
 
     async def ask(request: Telegram) -> Telegram:
@@ -116,13 +126,16 @@ def _queries(data: bytes) -> None:
 
     with mock.patch.object(queries, "BUSY_PAUSE", 0), contextlib.redirect_stderr(io.StringIO()):
         try:
-            asyncio.run(query.run(ask, report))
+            asyncio.run(query.run(ask, gathered))
         except QueryError as error:
-            report.problems.append(str(error))
-        query.conclude(report)
+            gathered.problems.append(str(error))
+        report = report_of(query, gathered, "json")
+        for_people = render(report_of(query, gathered, "csv"), "csv", decimal_comma=True)
     if query.archive:
-        orders = [int(row["order"]) for row in report.rows]
-        assert orders == sorted(set(orders))
+        entries = [(int(row["order"]), row["address"]) for row in report.rows]
+        assert len(set(entries)) == len(entries) and entries == sorted(entries, key=lambda entry: entry[0])
+    cells = [cell for line in csv.reader(io.StringIO(for_people), delimiter=";") for cell in line]
+    assert not any(cell.lstrip().startswith(("=", "+", "@")) for cell in cells)
     _check_output(Report(COLUMNS, report.rows))
 
 
@@ -150,8 +163,9 @@ QUERIES = Harness(
     [
         _replies(0, "R|N|A|1|:", "R|N|M|1|bdde|4.5", "R|N|A|1|#", "R|N|A|1|!", "U|N|M|1|baae|7"),
         _replies(1, "U|N|V|2|baaa|1^baac|2|6AB13F00", "R|N|V|1|bd|-.5E-2"),
-        _replies(2, *_ENTRIES),
-        _replies(3, *_ENTRIES),
+        _replies(2, "R|N|M|1|caad|+5", *_ENTRIES),
+        _replies(3, "R|N|M|1|caad|5", *_ENTRIES),
+        _replies(4, "R|N|M|1|caad|5", _ENTRIES[0], "R|N|M|2|caafa|=V}^caaff|m3", _ENTRIES[1]),
     ],
 )
 
@@ -164,10 +178,11 @@ def _scan(data: bytes) -> None:
     async def ask(request: Telegram) -> Telegram:
         asked = {element.address for element in request.elements}
         held = _answer(wire(f"R|N|M|{data.count(wire('^')) + 1}|") + data).elements
-        return make_telegram(Kind.ANSWER, [element for element in held if element.address in asked])
+        given = held if request.form == Form.RANGE else [one for one in held if one.address in asked]
+        return make_telegram(Kind.ANSWER, given)
 
-    found = asyncio.run(survey(ask, "A", [_ZONE], with_elements=True))
-    sheet = write_plain(first_sheet(_BUS, None, [found], _ZONE, {"listen": "127.0.0.1:2404"}))
+    found = asyncio.run(survey(ask, "A", [_ZONE], Depth.ALL_ELEMENTS))
+    sheet = first_sheet(_BUS, None, [found], _ZONE, {"listen": "127.0.0.1:2404"})
     assert not check_text(sheet).errors
 
 
@@ -176,6 +191,9 @@ SCAN = Harness(
     [
         wire("aaa|U^abb|Model: 9^aca|6AB13F00^afa|bar^afi|m3^bdde|4.5^bdfe|9^baaa|123^aea|-7^aeb|6AB13F00"),
         wire("aaa|G^abb|#1 {x}^aff|kWh/m3^daaa|11.2^dei|200^deq|3^der|6AB13F00"),
+        wire(
+            "aaa|R^caaa|St}nde^caac|1^caad|9^caafb|A^caafc|baaa^caagb|[^caagc|zz^cbaab|3^qaaa|1.5^zb|1F^adf|1"
+        ),
     ],
     512,
 )

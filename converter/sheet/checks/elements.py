@@ -2,7 +2,6 @@
 
 from converter.dsfg.catalogue import Known, Role, look_up
 from converter.dsfg.values import DataType
-from converter.meters.obis import parse_obis
 from converter.sheet.fields import Fields
 from converter.sheet.keys.definitions import METER
 from converter.sheet.keys.points import POINT_LISTS
@@ -13,32 +12,19 @@ _ANY_USE = (Role.OTHER, Role.ARCHIVE, Role.SECRET)
 
 
 def check_elements(device: Fields) -> None:
-    for name in POINT_LISTS:
+    for name in () if device.protocol == METER else POINT_LISTS:
         for point in device.each(name):
-            if device.protocol == METER:
-                _check_obis(point)
-                continue
             known = look_up(point["element"] or "")
-            if point.values.get("archive") or (known and known.role in _ANY_USE):
-                continue
-            if known and (complaint := _misuse(name, known) or _misreading(point, known)):
-                point.warn("element", f"{point['element']} ({known.name}) {complaint}")
-            elif (
-                known
-                and known.time_element
-                and point.values.get("time_element") not in (None, known.time_element)
-            ):
-                point.warn(
-                    "time_element",
-                    f"the time of {point['element']} is usually in {known.time_element}; check it",
-                )
+            if known and known.role not in _ANY_USE and not point.values.get("archive"):
+                _check_point(name, point, known)
 
 
-def _check_obis(point: Fields) -> None:
-    if (code := point["element"]) and parse_obis(code) is None:
-        point.warn(
-            "element", f"{code} is no usual OBIS code; make sure that the meter names a register just so"
-        )
+def _check_point(list_name: str, point: Fields, known: Known) -> None:
+    element = point["element"]
+    if complaint := _misuse(list_name, known) or _misreading(point, known):
+        point.warn("element", f"{element} ({known.name}) {complaint}")
+    elif known.time_element and point.values.get("time_element") not in (None, known.time_element):
+        point.warn("time_element", f"the time of {element} is usually in {known.time_element}; check it")
 
 
 def _misuse(list_name: str, known: Known) -> str:

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from converter.commissioning.survey import BY_INSTANCE_TYPE
 from converter.dsfg.blocks import split_telegram
+from converter.dsfg.catalogue import CATALOGUE
 from converter.dsfg.crc import has_wrong_crc
 from converter.dsfg.telegram import parse_telegram
 from converter.dsfg.values import parse_number
@@ -56,8 +56,10 @@ def test_a_read_is_answered_with_the_askers_tid_and_both_are_recorded(converter)
 def test_every_known_element_has_a_value_of_its_type(instance_type, clock):
     device = make({"U": models.volume_converter, "G": models.chromatograph}[instance_type], clock)
     assert device.value("aaa") == instance_type
-    for address, known in BY_INSTANCE_TYPE[instance_type].items():
-        assert parse_number(device.value(address), known.data_type) >= 0
+    measured = [address for address in device.memory.signals if address[0] in "bd"]
+    assert len(measured) > 20
+    for address in measured:
+        assert parse_number(device.value(address), CATALOGUE[address].data_type) >= 0
 
 
 def test_a_counter_rises_by_its_flow_and_never_steps_back(converter, clock):
