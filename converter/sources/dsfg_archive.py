@@ -9,7 +9,7 @@ from converter.dsfg.conversation import Result
 from converter.dsfg.crc import has_wrong_crc
 from converter.dsfg.entries import order_request, sift
 from converter.dsfg.exchange import Exchange, Observer
-from converter.dsfg.queries import explain_refusal
+from converter.dsfg.queries import explain_refusal, latest_of
 from converter.dsfg.telegram import Element, Refusal, Telegram, make_read
 from converter.dsfg.values import parse_whole
 from converter.lines.clock import Alarm, Clock
@@ -61,6 +61,7 @@ class DsfgArchive(Observer, ArchiveSource):
     def presence_changed(self, station: str, present: bool) -> None:
         if present and station == self._device.address:
             self._refused_groups.clear()
+            self._channel_counts.clear()
             self._wake()
 
     def attention(self, telegram: Telegram, raw: bytes) -> None:
@@ -82,7 +83,7 @@ class DsfgArchive(Observer, ArchiveSource):
                 done(found)
                 return
             first, last, channels = (parse_whole(found.get(one, "")) for one in (*ends, *count, "")[:3])
-            self._channel_counts[group] = channels or 0
+            self._note_width(group, channels or 0)
             if last is None:
                 done(Failure(f"the device gives no last order number in {ends[1]}; check `element`"))
             else:
@@ -139,6 +140,7 @@ class DsfgArchive(Observer, ArchiveSource):
     ) -> Batch | None:
         """None where a group's answer ends inside its very first row."""
         rows, _, has_more, _ = sift(answer, asked, first, last)
+        self._note_width(asked, max(map(len, rows.values()), default=0))
         if has_more and rows:
             last = max(rows)
             last -= not rows[last].keys() >= {*elements}
@@ -151,6 +153,10 @@ class DsfgArchive(Observer, ArchiveSource):
             for element in elements
         }
         return Batch(entries, last)
+
+    def _note_width(self, group: str, channels: int) -> None:
+        """Some devices count too few channels, so what their answers show counts too."""
+        self._channel_counts[group] = max(channels, self._channel_counts.get(group, 0))
 
     def _reading(self, entry: Element) -> Reading:
         fault = Fault.DAMAGED if has_wrong_crc(entry, self._device.crc_start) else None
@@ -170,7 +176,9 @@ class DsfgArchive(Observer, ArchiveSource):
                 return
             alone = [[one] for one in requests[0]] if answer.refusal and len(requests[0]) > 1 else []
             intact = (one for one in answer.elements if not has_wrong_crc(one, self._device.crc_start))
-            self._read(alone + requests[1:], found | {one.address: one.value for one in intact}, done)
+            self._read(
+                alone + requests[1:], found | {a: one.value for a, one in latest_of(intact).items()}, done
+            )
 
         if requests:
             self._ask(make_read(requests[0]), answered)

@@ -1,8 +1,9 @@
 """The instant of an entry. Its time carries no season, so in autumn its place in the archive must tell."""
 
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 
 from converter.dsfg.values import BadValueError, parse_time
+from converter.iec.timetag import local_time
 
 _SET_BACK = 60.0  # a clock that is put right goes back by less than this
 _CLOCK_SLACK = 600.0  # between the device's clock and ours
@@ -29,7 +30,7 @@ def instant_of(
         return summer
     if is_periodic and previous is None:
         return winter  # reading begins at the newest entries, or at the start of this hour
-    if not is_periodic and summer < earliest - _CLOCK_SLACK:
+    if not is_periodic and summer < earliest - _CLOCK_SLACK <= winter:
         return winter
     if previous is None or summer > previous:
         return summer
@@ -46,10 +47,10 @@ def _end_of_summer(instant: float, zone: tzinfo, previous: float | None) -> floa
     """Some devices close the last period of summer time with 03:00, and only then set their clock back."""
     if previous is None or not _is_repeated(instant - 1, zone) or _is_repeated(previous, zone):
         return instant
-    before = datetime.fromtimestamp(instant - 1, zone)
+    before = local_time(instant - 1, zone)
     change = instant - (before.timestamp() - before.replace(fold=0).timestamp())
     return change if 0 < change - previous <= instant - change else instant
 
 
 def _is_repeated(instant: float, zone: tzinfo) -> bool:
-    return datetime.fromtimestamp(instant, zone).fold == 1
+    return local_time(instant, zone).fold == 1
