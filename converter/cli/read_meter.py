@@ -56,7 +56,7 @@ def meter_options() -> options.Decorator:
 
 
 def refuse_meter_options(given: dict[str, Any], why: str = "goes only with the protocol iec62056-21") -> None:
-    if name := next((name for name in _METER_OPTIONS if given.get(name)), None):
+    if name := next((name for name in _METER_OPTIONS if given[name]), None):
         raise click.UsageError(f"{_option(name)} {why}")
 
 
@@ -97,8 +97,8 @@ async def _inspect(
 
 
 def _with_options(bus: Bus, given: dict[str, Any]) -> Bus:
-    framing: Framing = given.get("framing") or "7E1"
-    max_baud = given.get("max_baud")
+    framing: Framing = given["framing"] or "7E1"
+    max_baud = given["max_baud"]
     if max_baud and max_baud < bus.line.baud:
         raise click.UsageError(f"the line starts at {bus.line.baud} baud, so --max-baud cannot be lower")
     if framing != "7E1" and given["parity"]:
@@ -111,11 +111,11 @@ def _meter(device: Device | None, given: dict[str, Any]) -> MeterSettings:
     if device is not None:
         meter = meter_settings(device)
     else:
-        chosen = {name: given[name] for name in _OF_THE_METER if given.get(name)}
+        chosen = {name: given[name] for name in _OF_THE_METER if given[name]}
         meter = MeterSettings(address=options.device_address(given["device"], METER_ADDRESS), **chosen)
     for name, dialogues in keys.DIALOGUES_OF_KEY.items():
         name = "password_file" if name == "password" else name
-        if given.get(name) and meter.dialogue not in dialogues:
+        if given[name] and meter.dialogue not in dialogues:
             raise click.UsageError(f"{_option(name)} goes only with the dialogue {' or '.join(dialogues)}")
     # A sheet that names no password must not send one that was meant for another meter.
     takes_password = meter.dialogue in keys.DIALOGUES_OF_KEY["password"]

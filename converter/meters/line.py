@@ -11,7 +11,6 @@ from converter.lines.parity import add_parity, strip_parity
 from converter.lines.serial_port import LineError
 from converter.lines.settings import LineSettings
 from converter.meters.conversation import Baud, Conversation, Heard, Script, Send, T
-from converter.meters.data_readout import ask_for_readout
 from converter.meters.late_answers import LateAnswers
 from converter.meters.readout import MeterFailure, Readout
 from converter.meters.settings import MeterSettings, Wire
@@ -68,10 +67,6 @@ class MeterLine:
             self._waiting.put_nowait(_Turn(meter, dialogue, done))
         except asyncio.QueueFull:
             self._loop.call_soon(done, MeterFailure(f"{MAX_WAITING} readouts are waiting already"))
-
-    def read(self, address: str, done: Callable[[Readout | MeterFailure], None]) -> None:
-        meter = MeterSettings(address=address)
-        self.take_turn(meter, lambda talk, quiet: ask_for_readout(talk, meter, quiet), done)
 
     async def run(self) -> None:
         """Until cancelled. A meter in programming mode is signed off first, which takes a few seconds."""
