@@ -25,7 +25,7 @@ async def _serve(pipe: Connection, port: int, count: int, directory: Path) -> No
     outstation = build_station(directory, loop, time.time, points, (), ZoneInfo("Europe/Berlin")).outstation
     group = GroupSettings(DEFAULT_GROUP, (ip_network("127.0.0.1"),))
     await Server(Iec104Settings(Endpoint("127.0.0.1", port), (group,)), outstation).start()
-    queue = outstation.channels[0].queue
+    queue, good = outstation.channels[0].queue, Quality.GOOD
     pipe.send("ready")
     while True:
         events, burst = await asyncio.to_thread(pipe.recv)
@@ -33,7 +33,7 @@ async def _serve(pipe: Connection, port: int, count: int, directory: Path) -> No
         began = time.monotonic()
         for first in range(0, events, burst):
             for number in range(first, first + burst):
-                outstation.report(points[number % count], values[number], Quality.GOOD)
+                outstation.report(points[number % count], values[number], good)
             await asyncio.sleep(0)  # one commit for each burst
             while queue.waiting > count:  # noqa: ASYNC110
                 await asyncio.sleep(0)

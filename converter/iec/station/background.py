@@ -7,7 +7,7 @@ count them a second time.
 from converter.iec.asdu import Asdu, Cause, capacity
 from converter.iec.points import Kind
 from converter.iec.settings import Widths
-from converter.iec.station.image import Image, Slot, join_slots
+from converter.iec.station.image import Image, Slot
 from converter.iec.store.queue import EventQueue
 
 START_DELAY = 10.0  # after a start, so that the devices which do answer have been read
@@ -57,5 +57,5 @@ class BackgroundScan:
         while len(slots) < room and (slot := self.next_due()) and slot.table is table:
             slots.append(slot)
             del self._owed[slot]
-        body = join_slots(slots, widths)
+        body = table.join((slot.position for slot in slots), widths)
         return Asdu(table.type_id, Cause.BACKGROUND, first.point.common_address, body, len(slots))

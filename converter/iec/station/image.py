@@ -1,6 +1,6 @@
 """The latest state of every point, kept as encoded information objects."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
@@ -21,13 +21,37 @@ class Table:
 
     type_id: int
     timed: bool
-    objects: list[bytes] = field(default_factory=list)
-    groups: dict[int, list[int]] = field(default_factory=dict)  # positions in `objects`
+    parts: list[bytes] = field(default_factory=list)  # each point's address, then its element as on the wire
+    groups: dict[int, list[int]] = field(default_factory=dict)  # the positions of their points
 
-    def part(self, group: int | None, start: int, count: int) -> list[bytes]:
-        if group is None:
-            return self.objects[start : start + count]
-        return [self.objects[position] for position in self.groups.get(group, [])[start : start + count]]
+    def join(self, positions: Iterable[int], widths: Widths) -> bytes:
+        """The information objects at these positions."""
+        parts = self.parts
+        if isinstance(positions, range) and widths.ioa == _IOA_SIZE:
+            return b"".join(parts[2 * positions.start : 2 * positions.stop])
+        return b"".join([parts[2 * at][: widths.ioa] + parts[2 * at + 1] for at in positions])
+
+    def bodies(self, group: int | None, widths: Widths, max_asdu: int) -> Iterator[tuple[bytes, int, bool]]:
+        """For each ASDU of an interrogation: its objects, their count, and whether they are a sequence."""
+        parts = self.parts
+        positions = range(len(parts) // 2) if group is None else self.groups.get(group, [])
+        step = capacity(self.type_id, widths, max_asdu)
+        run = step if self.timed else sequence_capacity(self.type_id, widths, max_asdu)
+        start = 0
+        while start < len(positions):
+            at, end = 2 * positions[start], start + run
+            # Consecutive addresses that fill a whole ASDU go as a sequence (SQ=1), which holds more.
+            if (
+                step < run
+                and end <= len(positions)
+                and _span(parts[at], parts[2 * positions[end - 1]]) == run
+            ):
+                yield parts[at][: widths.ioa] + b"".join(parts[at + 1 : at + 2 * run : 2]), run, True
+                start = end
+            else:
+                chosen = positions[start : start + step]
+                yield self.join(chosen, widths), len(chosen), False
+                start += step
 
 
 @dataclass(slots=True, eq=False)
@@ -35,7 +59,6 @@ class Slot:
     """One point's place in the image. It outlasts a change of the sheet that leaves the point alone."""
 
     point: Point
-    ioa: bytes  # as on the wire
     table: Table
     position: int
     state: State  # the true one
@@ -63,23 +86,16 @@ class Image:
             if key in self._slots:
                 raise ValueError(f"two points have the address {point.common_address}/{point.ioa}")
             table = self._table(point, settings)
-            position = len(table.objects)
+            position = len(table.parts) // 2
             if point.group is not None:
                 table.groups.setdefault(point.group, []).append(position)
             if key in earlier and is_same(earlier[key].point, point):
                 slot = earlier.pop(key)
                 slot.point, slot.table, slot.position = point, table, position
             else:
-                slot = Slot(
-                    point,
-                    point.ioa.to_bytes(_IOA_SIZE, "little"),
-                    table,
-                    position,
-                    blanks[point.kind],
-                    last_event,
-                )
+                slot = Slot(point, table, position, blanks[point.kind], last_event)
             self._slots[key] = slot
-            table.objects.append(b"")
+            table.parts += point.ioa.to_bytes(_IOA_SIZE, "little"), b""
             self.show(slot)
         self._by_point = {slot.point: slot for slot in self._slots.values()}
         for gone in earlier.values():
@@ -115,14 +131,14 @@ class Image:
         table = slot.table
         if table.timed:
             element += encode_time(time, self._zone, valid=time_is_valid)
-        table.objects[slot.position] = slot.ioa + element
+        table.parts[2 * slot.position + 1] = element
 
     def read(self, request: Asdu, ioa: int, widths: Widths) -> Asdu:
         """The answer to a read command. If the point has gone since it was asked for, that is a refusal."""
         slot = self._slots.get(_key(request.common_address, ioa))
         if slot is None:
             return request.mirror(Cause.UNKNOWN_OBJECT_ADDRESS, negative=True)
-        return request.answer(slot.table.type_id, request.cause, join_slots([slot], widths))
+        return request.answer(slot.table.type_id, request.cause, slot.table.join([slot.position], widths))
 
     def answers(
         self,
@@ -135,21 +151,16 @@ class Image:
     ) -> Iterator[Asdu]:
         """Full ASDUs of these points. Each shows the state at the moment it is drawn, never an older one."""
         for kind in kinds:
-            current = None
-            while table := self._tables.get(request.common_address, {}).get(kind):
-                if table is not current:  # also when the sheet has changed meanwhile
-                    current, start = table, 0
-                    step = capacity(table.type_id, widths, max_asdu)
-                    run = step if table.timed else sequence_capacity(table.type_id, widths, max_asdu)
-                objects = table.part(group, start, run)
-                if not objects:
+            tables = None
+            while tables is not self._tables:  # once more if the sheet changes meanwhile
+                tables = self._tables
+                table = tables.get(request.common_address, {}).get(kind)
+                if table is None:
                     break
-                # Consecutive addresses that fill a whole ASDU go as a sequence (SQ=1), which holds more.
-                is_run = len(objects) == run > step and _ioa(objects[-1]) - _ioa(objects[0]) == run - 1
-                objects = objects if is_run else objects[:step]
-                body = _join_run(objects, widths) if is_run else _join(objects, widths)
-                start += len(objects)
-                yield request.answer(table.type_id, cause, body, len(objects), is_run)
+                for body, count, is_sequence in table.bodies(group, widths, max_asdu):
+                    yield request.answer(table.type_id, cause, body, count, is_sequence)
+                    if tables is not self._tables:
+                        break
 
     def _table(self, point: Point, settings: OutstationSettings) -> Table:
         tables = self._tables.setdefault(point.common_address, {})
@@ -165,30 +176,13 @@ def is_same(first: Point, second: Point) -> bool:
     return (first.kind, first.meaning, first.archive) == (second.kind, second.meaning, second.archive)
 
 
-def join_slots(slots: Iterable[Slot], widths: Widths) -> bytes:
-    return _join([slot.table.objects[slot.position] for slot in slots], widths)
-
-
 def _never_read(kind: Kind) -> bytes:
     return encode_element(kind, 0, CounterQuality.INVALID if kind is Kind.TOTAL else NEVER_READ)
 
 
-def _ioa(encoded: bytes) -> int:
-    return int.from_bytes(encoded[:_IOA_SIZE], "little")
-
-
-def _join_run(objects: Sequence[bytes], widths: Widths) -> bytes:
-    size, body = len(objects[0]), bytearray(b"".join(objects))
-    for removed in range(_IOA_SIZE):
-        del body[:: size - removed]  # the next octet of every address at once
-    return objects[0][: widths.ioa] + body
+def _span(first: bytes, last: bytes) -> int:
+    return int.from_bytes(last, "little") - int.from_bytes(first, "little") + 1
 
 
 def _key(common_address: int, ioa: int) -> int:
     return common_address << 8 * _IOA_SIZE | ioa
-
-
-def _join(objects: Sequence[bytes], widths: Widths) -> bytes:
-    if widths.ioa == _IOA_SIZE:
-        return b"".join(objects)
-    return b"".join(encoded[: widths.ioa] + encoded[_IOA_SIZE:] for encoded in objects)

@@ -92,7 +92,7 @@ class Outbox:
             return self.replies.popleft(), None
         if self.followers and (followed := self._take_follower()):
             return followed
-        lanes = self._next_lanes(class_1_only)
+        lanes = self._next_lanes(class_1_only) if self._queue.waiting else None
         is_their_turn = lanes is None or self._event_run >= EVENT_RUN
         if is_their_turn or (lanes not in (LANES, ONLY_ALARMS) and self._has_due(self.interrogations)):
             asdu = self._take_streamed()
@@ -141,7 +141,10 @@ class Outbox:
         return self._queue.passed(after, lanes)
 
     def _has_due(self, streams: deque[Stream]) -> bool:
-        return bool(streams) and self._is_due(streams[0].after, None, streams[0].behind)
+        if not streams:
+            return False
+        after, _, behind = streams[0]
+        return self._is_due(after, None, behind) if self._queue.waiting else self._queue.passed(after)
 
     def _take_follower(self) -> tuple[Asdu, Receipt] | None:
         for lanes, waiting in list(self.followers.items()):

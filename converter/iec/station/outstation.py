@@ -6,7 +6,7 @@ from datetime import tzinfo
 
 from converter.iec.backend import Backend
 from converter.iec.elements import SEQUENCE_MASK, encode_element
-from converter.iec.points import CounterQuality, Kind, Point, Quality, Setpoint
+from converter.iec.points import CounterQuality, Kind, Point, Setpoint
 from converter.iec.settings import OutstationSettings, Widths
 from converter.iec.station.background import START_DELAY, BackgroundScan
 from converter.iec.station.channel import Channel, FileService
@@ -25,7 +25,7 @@ class Outstation:
     """Add all channels before the first report. Call `prune` once the start, or a `change`, has succeeded.
 
     A `time` is in epoch seconds and always tagged as valid. None means now on the station's clock, tagged as
-    invalid while that cannot be trusted.
+    invalid while that cannot be trusted. A `quality` is a Quality, or for a total a CounterQuality.
     """
 
     def __init__(
@@ -124,29 +124,42 @@ class Outstation:
 
     # Values.
 
-    def update(self, point: Point, value: float, quality: Quality, time: float | None = None) -> None:
+    def update(self, point: Point, value: float, quality: int, time: float | None = None) -> None:
         """Change the image only. A control centre learns of a changed quality by the background scan."""
-        self._update(point, encode_element(point.kind, value, quality), time)
+        slot, element = self._image.slot(point), encode_element(point.kind, value, quality)
+        before = slot.state[0]
+        slot.state = (element, self.time.now(), self.time.valid) if time is None else (element, time, True)
+        slot.untold |= element != before
+        self._image.show(slot)
+        if element[-1] != before[-1]:
+            for channel in self.channels:
+                channel.scan.owe(slot)
 
-    def report(self, point: Point, value: float, quality: Quality, time: float | None = None) -> None:
+    def report(self, point: Point, value: float, quality: int, time: float | None = None) -> None:
         """Change the image, and queue an event for every channel."""
-        self._report(point, encode_element(point.kind, value, quality), time)
+        slot, element = self._image.slot(point), encode_element(point.kind, value, quality)
+        time, time_is_valid = self.time.stamp() if time is None else (time, True)
+        self._store.add(point, element, time, time_is_valid)
+        slot.state = element, time, time_is_valid
+        slot.last_event, slot.untold = self._store.newest, False
+        self._image.show(slot)
+
+    def report_entry(
+        self, point: Point, value: float, quality: int, time: float | None, channels: Collection[str]
+    ) -> None:
+        """Queue an archive entry for these channels, and leave the image alone."""
+        time, time_is_valid = self.time.stamp() if time is None else (time, True)
+        self._store.add(point, encode_element(point.kind, value, quality), time, time_is_valid, channels)
 
     def update_total(
         self, point: Point, value: int, sequence: int, quality: CounterQuality, time: float | None = None
     ) -> None:
-        self._update(point, _encode_total(value, sequence, quality), time)
+        self.update(point, value, _total_flags(sequence, quality), time)
 
     def report_total(
         self, point: Point, value: int, sequence: int, quality: CounterQuality, time: float | None = None
     ) -> None:
-        self._report(point, _encode_total(value, sequence, quality), time)
-
-    def report_entry(
-        self, point: Point, value: float, quality: Quality, time: float | None, channels: Collection[str]
-    ) -> None:
-        """Queue an archive entry for these channels, and leave the image alone."""
-        self._store.add(point, encode_element(point.kind, value, quality), *self._stamp(time), channels)
+        self.report(point, value, _total_flags(sequence, quality), time)
 
     def report_total_entry(
         self,
@@ -157,7 +170,7 @@ class Outstation:
         time: float | None,
         channels: Collection[str],
     ) -> None:
-        self._store.add(point, _encode_total(value, sequence, quality), *self._stamp(time), channels)
+        self.report_entry(point, value, _total_flags(sequence, quality), time, channels)
 
     def archive_room(self, name: str) -> int:
         """How many archive entries this channel takes now."""
@@ -172,7 +185,7 @@ class Outstation:
         """
         slot = self._image.slot(point)
         if point.kind is Kind.TOTAL:
-            flags = int(flags) | slot.state[0][-1] & SEQUENCE_MASK
+            flags = _total_flags(slot.state[0][-1], flags)
         return self._forcing.force(
             slot, encode_element(point.kind, value, flags), self.channels, acknowledged
         )
@@ -205,26 +218,6 @@ class Outstation:
         """The ASDU with secret values, file payloads and their checksums as zeros. Takes any octets."""
         return self._dispatcher.mask(asdu, widths)
 
-    def _stamp(self, time: float | None) -> tuple[float, bool]:
-        return self.time.stamp() if time is None else (time, True)
-
-    def _update(self, point: Point, element: bytes, time: float | None) -> None:
-        slot = self._image.slot(point)
-        before = slot.state[0]
-        slot.state = (element, self.time.now(), self.time.valid) if time is None else (element, time, True)
-        slot.untold |= element != before
-        self._image.show(slot)
-        if element[-1] != before[-1]:
-            for channel in self.channels:
-                channel.scan.owe(slot)
-
-    def _report(self, point: Point, element: bytes, time: float | None) -> None:
-        slot = self._image.slot(point)
-        time, time_is_valid = self.time.stamp() if time is None else (time, True)
-        self._store.add(point, element, time, time_is_valid)
-        slot.state, slot.last_event, slot.untold = (element, time, time_is_valid), self._store.newest, False
-        self._image.show(slot)
-
     def _make_channel(self, queue: EventQueue, widths: Widths, max_asdu: int, read_only: bool) -> Channel:
         scan = BackgroundScan(self._image, queue)
         return Channel(
@@ -252,5 +245,5 @@ class Outstation:
         channel.scan.review()
 
 
-def _encode_total(value: int, sequence: int, quality: CounterQuality) -> bytes:
-    return encode_element(Kind.TOTAL, value, int(quality) | sequence & SEQUENCE_MASK)
+def _total_flags(sequence: int, quality: int) -> int:
+    return int(quality) | sequence & SEQUENCE_MASK

@@ -5,11 +5,13 @@ they have been acknowledged, and how far they have been taken. Only a short stre
 """
 
 import sqlite3
+from bisect import bisect_right
 from itertools import chain
+from operator import itemgetter
 from typing import NamedTuple
 
 from converter.iec.store.database import Database
-from converter.iec.store.records import HEAD_SIZE, DamageError, Row, is_intact
+from converter.iec.store.records import DamageError, Record, Row, count_same_heads, is_intact
 
 READ_AHEAD = 1024  # events
 
@@ -53,15 +55,14 @@ class Lane:
         self._newest: dict[int, int] | None = None  # each point's last number, known while the queue is full
         self._database = database
 
-    def take(self, limit: int, until: int) -> list[bytes]:
+    def take(self, limit: int, until: int) -> list[Record]:
         """Records from `ahead` that can share an ASDU: at least one, and then none beyond `until`."""
-        head = self.ahead[0][2][:HEAD_SIZE]
-        records: list[bytes] = []
-        for number, _, record in self.ahead[:limit]:
-            if records and (number > until or record[:HEAD_SIZE] != head):
-                break
-            records.append(record)
-        self.taken = taken = self.ahead[len(records) - 1][0]
+        rows = self.ahead[:limit]
+        if rows[-1][0] > until:
+            del rows[max(bisect_right(rows, until, key=itemgetter(0)), 1) :]
+        records = list(map(itemgetter(2), rows))
+        del records[count_same_heads(records) :]
+        self.taken = taken = rows[len(records) - 1][0]
         del self.ahead[: len(records)]
         self.waiting -= len(records)
         while self.spared and self.spared[point := next(iter(self.spared))] <= taken:

@@ -38,7 +38,8 @@ LANES = ALARMS, TOTALS, MEASUREMENTS, ARCHIVES = 0, 1, 2, 3
 HELD = len(LANES)  # added to the lane of an event that waits for its point's forced value to end
 
 Lanes = tuple[int, ...]
-Row = tuple[int, int, bytes]  # number, point, record
+Record = bytes | bytearray
+Row = tuple[int, int, Record]  # number, point, record
 
 # A record: type (1), common address (2), object address (3), time (8), time is valid (1), element, CRC (4).
 HEAD_SIZE = 3  # type and common address, which the events of one ASDU share
@@ -75,12 +76,15 @@ def fingerprint(point: Point, prefix: str = "") -> int:
     return int.from_bytes(digest.digest(), "little", signed=True)
 
 
-def pack(number: int, address: bytes, element: bytes, time: float, time_is_valid: bool) -> bytes:
-    content = _START.pack(address, time, time_is_valid) + element
-    return content + _CRC.pack(crc32(content, number))
+def pack(number: int, address: bytes, element: Record, time: float, time_is_valid: bool) -> Record:
+    """A bytearray, since sqlite3 searches for an adapter for each `bytes` that it is given."""
+    record = bytearray(_START.pack(address, time, time_is_valid))
+    record += element
+    record += _CRC.pack(crc32(record, number))
+    return record
 
 
-def renumber(record: bytes, number: int) -> bytes:
+def renumber(record: Record, number: int) -> Record:
     address, time, time_is_valid = _START.unpack_from(record)
     return pack(number, address, record[_ELEMENT_AT:-_CRC_SIZE], time, time_is_valid)
 
@@ -91,18 +95,27 @@ def is_intact(number: object, record: object) -> bool:
     return len(record) > _CRC_SIZE and crc32(record, number) == _CRC_RESIDUE
 
 
-def read_head(record: bytes) -> tuple[int, int]:
+def read_head(record: Record) -> tuple[int, int]:
     """The type and the common address."""
     return record[0], int.from_bytes(record[1:HEAD_SIZE], "little")
 
 
-def read_objects(records: Sequence[bytes], ioa_size: int, zone: tzinfo | None) -> bytes:
+def count_same_heads(records: Sequence[Record]) -> int:
+    """How many records at the start have the head of the first, and so its size."""
+    joined, size, count = b"".join(records), len(records[0]), len(records)
+    for at in range(HEAD_SIZE):
+        octets = joined[at : count * size : size]  # this octet of every head at once
+        count = len(octets) - len(octets.lstrip(octets[:1]))
+    return count
+
+
+def read_objects(records: Sequence[Record], ioa_size: int, zone: tzinfo | None) -> bytes:
     """The information objects of records with one head. Their tags are made now; no zone leaves them out."""
     parts: list[bytes] = []
     tag, tag_is_valid = b"", None
     earliest = latest = 0.0  # the times that `tag` stands for; a burst shares its millisecond
     for ioa, time, is_valid, element in _layout(ioa_size, len(records[0])).iter_unpack(b"".join(records)):
-        if zone is not None and not (earliest < time < latest and is_valid is tag_is_valid):
+        if not (earliest < time < latest and is_valid is tag_is_valid) and zone is not None:
             tag, tag_is_valid = encode_time(time, zone, valid=is_valid), is_valid
             millisecond = round(time * 1000)
             earliest, latest = (millisecond - 0.499) / 1000, (millisecond + 0.499) / 1000
