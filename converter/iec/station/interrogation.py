@@ -11,6 +11,8 @@ from converter.iec.station.image import Image
 
 _STATION = 20  # QOI; the groups follow it
 _GROUPS = 16
+# The audit line and the rereading of a cached interrogation take as long as its answer, so they wait for it.
+AFTERWARDS = 0.005
 _KINDS = [kind for kind in Kind if kind is not Kind.TOTAL]
 
 
@@ -49,11 +51,13 @@ class Interrogations:
             if self._running.get(address) is entry:
                 command.session.follow_stream(answers, has_totals=False)
 
-        command.confirm()
         if self._settings.interrogation == "fresh":
+            command.confirm()
             self._backend.refresh(address, group, self._settings.interrogation_timeout, send)
         else:
+            command.session.reply(command.asdu.mirror(Cause.CONFIRMATION))
             send()
+            command.session.channel.clock.call_later(AFTERWARDS, lambda: command.audit("confirmed"))
 
     def _cancel(self, command: Command, qualifier: int) -> None:
         running = self._running.get(command.asdu.common_address)
@@ -70,6 +74,5 @@ class Interrogations:
         yield from self._image.answers(request, cause, _KINDS, group, channel.widths, channel.max_asdu)
         del self._running[request.common_address]
         if self._settings.interrogation == "cached":
-            # Not from inside `take`: the termination is on its way before the devices are troubled.
-            channel.clock.call_soon(lambda: self._backend.reread(request.common_address, group))
+            channel.clock.call_later(AFTERWARDS, lambda: self._backend.reread(request.common_address, group))
         yield command.termination()

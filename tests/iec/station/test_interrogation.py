@@ -4,6 +4,7 @@ import pytest
 
 from converter.iec.points import Kind, Point, Quality
 from converter.iec.settings import Widths
+from converter.iec.station.interrogation import AFTERWARDS
 from converter.iec.station.outbox import EVENT_RUN
 from tests.support.outstation import ALARM, FLOW, LEVEL, PRESSURE, TEMPERATURE, floats
 
@@ -79,13 +80,15 @@ def test_fresh_confirms_at_once_and_answers_after_reading(site):
     assert centre.collect() == ["0d 01 14 00 01 00 04 00 00 00 00 00 40 00", ENDED]
 
 
-def test_cached_answers_from_the_image_and_then_rereads(site):
+def test_cached_answers_from_the_image_and_then_rereads(site, clock, audit):
     centre = site.start(points=floats(100), interrogation="cached")
     centre.send(ASK)
     assert centre.collect(2)[0] == CONFIRMED
-    assert site.backend.calls == []
     assert centre.collect()[-1] == ENDED
+    assert site.backend.calls == []
+    clock.advance(AFTERWARDS)
     assert site.backend.calls == [("reread", 1, None)]
+    assert audit() == ["centre of main (main): interrogation (100) at 1/0, station: confirmed"]
 
 
 def test_time_tags_can_be_asked_for(site):
