@@ -4,8 +4,9 @@ import itertools
 import logging
 from collections.abc import Callable
 
+from converter.dsfg.characters import BROADCAST
 from converter.dsfg.conversation import Conversation, Outcome, Request, Result, Wire
-from converter.dsfg.telegram import MAX_REFERENCE, Telegram, parse_telegram, rewrite_header
+from converter.dsfg.telegram import MAX_REFERENCE, Kind, Telegram, parse_telegram, rewrite_header
 from converter.dsfg.transport import (
     Delivered,
     LinkState,
@@ -22,6 +23,8 @@ from converter.lines.clock import Clock
 log = logging.getLogger(__name__)
 trace = logging.getLogger("converter.trace.dsfg")
 
+_OWN_STEPS = (1, 2, 3)  # of a device's TID from one telegram to the next, if up to two were lost
+
 
 class Observer:
     """Override what you want to hear of."""
@@ -35,8 +38,11 @@ class Observer:
     def missed(self, station: str) -> None:
         """A telegram that the station issued itself may have been lost."""
 
-    def overheard(self, telegram: Telegram) -> None:
-        """An answer to another station."""
+    def written(self, station: str) -> None:
+        """Somebody else has written to the station, through us or on the bus."""
+
+    def overheard(self, telegram: Telegram, begun: float) -> None:
+        """An answer to another station, or data that came unasked. It is no older than `begun`."""
 
     def unasked(self, telegram: Telegram, raw: bytes) -> None:
         """A telegram to us that is neither an answer nor an attention telegram."""
@@ -70,6 +76,7 @@ class Exchange:
         self._destinations: dict[int, str] = {}
         self._reference = first_reference - 1
         self._last_references: dict[str, int] = {}
+        self._asked_by_others: dict[tuple[str, str], float] = {}  # by device and asker: since when
 
     def request(
         self,
@@ -100,6 +107,10 @@ class Exchange:
     def set_answer_timeout(self, seconds: float) -> None:
         self._wire.answer_timeout = seconds
 
+    def tell_written(self, station: str) -> None:
+        for observer in tuple(self.observers):
+            observer.written(station)
+
     def reply(self, destination: str, raw: bytes) -> None:
         """Send an answer of our own, as it is."""
         self._send(destination, raw, None)
@@ -111,8 +122,8 @@ class Exchange:
                     self._conversation(destination).delivered(ticket, delivery)
             case Receiving(sender, reference):
                 self._conversation(sender).receiving(reference)
-            case Received(destination, raw):
-                self._received(destination, parse_telegram(raw), raw)
+            case Received(destination, raw, took):
+                self._received(destination, parse_telegram(raw), raw, self._wire.clock.time() - took)
             case Lost(sender):
                 for station in sorted(self.present & {sender} or self.present):
                     self._missed(station)
@@ -159,7 +170,7 @@ class Exchange:
         if not present:
             self._conversation(station).fail()
 
-    def _received(self, destination: str, telegram: Telegram, raw: bytes) -> None:
+    def _received(self, destination: str, telegram: Telegram, raw: bytes, begun: float) -> None:
         if trace.isEnabledFor(logging.DEBUG):
             self._trace(destination, telegram)
         for_us = bool(destination) and destination == self.link.address  # either may be unknown
@@ -169,23 +180,35 @@ class Exchange:
                 self.stray_answers += 1
                 log.info("%s: ignored a late or stray answer from %s", self.name, telegram.sender)
             return
+        is_data = telegram.kind == Kind.DATA and (for_us or destination == BROADCAST)
+        if not for_us:
+            begun = self._follow_others(destination, telegram, begun)
         for observer in tuple(self.observers):
+            if telegram.is_answer or is_data:
+                observer.overheard(telegram, begun)
             if telegram.is_attention:
                 observer.attention(telegram, raw)
-            elif telegram.is_answer:
-                observer.overheard(telegram)
             elif for_us:
                 observer.unasked(telegram, raw)
+
+    def _follow_others(self, destination: str, telegram: Telegram, begun: float) -> float:
+        """A device makes its answer when it is asked, and sends it at a later poll. Returns the earlier."""
+        if telegram.is_answer:
+            return self._asked_by_others.pop((telegram.sender, destination), begun)
+        if telegram.wants_answer:
+            self._asked_by_others.setdefault((destination, telegram.sender), begun)
+        if telegram.kind == Kind.WRITE:
+            self.tell_written(destination)
+        return begun
 
     def _watch_references(self, telegram: Telegram) -> None:
         sender, reference = telegram.sender, telegram.reference
         last = self._last_references.get(sender)
         if telegram.is_answer:
             # Mostly the asker's TID; but some devices take the next one of their own.
-            is_next = last is not None and reference == last % MAX_REFERENCE + 1
-            if is_next and not self._conversation(sender).matcher.echoes:
-                self._last_references[sender] = reference
-            return
+            is_near = last is not None and (reference - last) % MAX_REFERENCE in _OWN_STEPS
+            if not is_near or self._conversation(sender).matcher.echoes:
+                return
         self._last_references[sender] = reference
         if last is not None and reference not in (last, last % MAX_REFERENCE + 1):
             self.reference_gaps += 1

@@ -54,6 +54,8 @@ def relay(
         return make_refusal(telegram, destination, sign).encode()
 
     def finish(result: Result) -> None:
+        if telegram.may_write and result.outcome is not Outcome.NOT_SENT:
+            exchange.tell_written(destination)
         if result.answer is not None:
             record(f"answered {result.answer.describe()}")
             done(Relayed(result.outcome, rewrite_header(result.raw, reference=telegram.reference)))

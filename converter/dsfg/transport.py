@@ -38,6 +38,7 @@ class Received(NamedTuple):
 
     destination: str
     telegram: bytes
+    took: float = 0.0  # seconds since its first block
 
 
 class Lost(NamedTuple):

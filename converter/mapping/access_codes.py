@@ -15,7 +15,7 @@ class AccessCodes:
     """A code from a control centre serves only its own connection, and goes before the sheet's."""
 
     def __init__(self, device: Device, clock: Clock) -> None:
-        self._device = device
+        self.device = device
         self._clock = clock
         self._given: dict[tuple[Peer, str], tuple[str, float]] = {}
 
@@ -33,7 +33,7 @@ class AccessCodes:
         return text
 
     def give(self, peer: Peer, element: str, code: str) -> None:
-        self._given[peer, element] = (code, self._clock.time() + self._device.access_code_timeout)
+        self._given[peer, element] = (code, self._clock.time() + self.device.access_code_timeout)
 
     def forget(self, peer: Peer) -> None:
         for element in CODE_ELEMENTS:
@@ -41,7 +41,7 @@ class AccessCodes:
 
     def elements(self, peer: Peer) -> dict[str, str] | None:
         """What leads a write, or None when the first code is missing."""
-        codes = dict(zip(CODE_ELEMENTS, (code.reveal() for code in self._device.access_codes), strict=False))
+        codes = dict(zip(CODE_ELEMENTS, (code.reveal() for code in self.device.access_codes), strict=False))
         for element in CODE_ELEMENTS:
             code, expires = self._given.get((peer, element), ("", float("-inf")))
             if self._clock.time() < expires:

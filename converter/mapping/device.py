@@ -1,38 +1,65 @@
-"""One device: drives its query engine, and hands the readings to its points."""
+"""One device: drives its query engine, hands the readings to its points, and lets them expire."""
 
 import logging
+import math
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
-from converter.iec.points import Quality
 from converter.iec.station.outstation import Outstation
 from converter.lines.clock import Alarm, Clock
 from converter.mapping.device_points import DevicePoints
 from converter.polling.plan import Trigger
-from converter.polling.poller import Poller, State
+from converter.polling.poller import RETRY_PAUSE, Poller
 from converter.polling.queries import Query
-from converter.polling.reading import MISSING, Answer, Fault, Readings
+from converter.polling.reading import MISSING, Answer, Readings
+from converter.polling.states import State
 from converter.polling.waiters import Waiter
 from converter.sheet.settings import Device
-from converter.sources.source import Source
+from converter.sources.source import OpenBus, Source
 
 _OVERLOAD_REMINDER = 600.0
+_PATIENT_ATTEMPT = 600.0  # a slow readout, behind those of other meters
 
 log = logging.getLogger(__name__)
 
 
+class Setup(NamedTuple):
+    """All that a sheet makes of one device. Making it has no effect."""
+
+    settings: Device
+    bus: OpenBus
+    source: Source
+    points: DevicePoints
+    query_time: float  # of one query with its retries
+
+
+def set_up(settings: Device, bus: OpenBus, clock_freezes: bool) -> Setup:
+    source = bus.source(settings)
+    profile = source.profile
+    attempt = max(bus.settings.answer_timeout, _PATIENT_ATTEMPT if profile.patient else RETRY_PAUSE)
+    query_time = (profile.retries + 1) * attempt
+    points = DevicePoints(settings, query_time, clock_freezes, source.is_gas_quality)
+    if settings.totals and profile.serial:
+        points.plan.allow(profile.serial)
+    return Setup(settings, bus, source, points, query_time)
+
+
 class DeviceMapping:
-    def __init__(self, settings: Device, source: Source, clock: Clock) -> None:
-        self.settings = settings
-        self.points = DevicePoints(settings)
+    def __init__(self, setup: Setup, clock: Clock) -> None:
+        self.settings, self.bus, self.source, self.points, self.query_time = setup
+        self.port = self.bus.settings.line.port
         self.nameplate: dict[str, str] = {}
         self.is_answering: bool | None = None  # None while we cannot know
         self.problem = ""
-        self.source = source
         self._clock = clock
-        self._poller = Poller(self.points.plan, source.profile, self)
+        self._poller = Poller(self.points.plan, self.source.profile, self)
         self._alarm = Alarm(clock, self._ask)
-        self._faults: dict[str, Fault] = {}
+        self._expiry = Alarm(clock, self._expire)
+        self._expires = math.inf
+        self._unread: list[str] = []  # what a changed sheet wants read at once
+        self._faults: dict[str, str] = {}  # by element: what was logged last
         self._overruns_logged = 0
         self._next_overload_warning = float("-inf")
 
@@ -47,24 +74,56 @@ class DeviceMapping:
     def overruns(self) -> int:
         return self._poller.schedule.overruns
 
-    def attach(self, outstation: Outstation) -> None:
-        self.points.attach(outstation)
+    def change_points(self, setup: Setup, outstation: Outstation) -> None:
+        """With the setup that it was made from, and with that of each changed sheet. `start` follows."""
+        older = None if setup.points is self.points else self.points
+        added = setup.points.attach(outstation, self._clock.time(), older)
+        is_read_alike = _access(setup.settings) == _access(self.settings)
+        self.points, self._unread = setup.points, added if is_read_alike else setup.points.plan.regular
+
+    def start(self, setup: Setup) -> None:
+        if setup.source is not self.source:
+            self.source.close()
+        is_reopened = setup.bus is not self.bus
+        self.settings, self.bus, self.source, self.points, self.query_time = setup
+        self.port = self.bus.settings.line.port
+        self._poller.change(self.points.plan, self.source.profile, self._clock.time())
+        if is_reopened:
+            self._poller.stop()
+        self.reread(self._unread)
+        if self.is_answering is not None:
+            self.answering(self.is_answering, self.problem)
+        self._expire()
+        self.source.listen(self)
+
+    def close(self) -> None:
+        """For good. Those who wait for readings are let go."""
+        self.source.close()
+        self._poller.stop()
+        self._alarm.set(None)
+        self._expiry.set(None)
 
     def appear(self) -> None:
-        self._poller.appear(self._clock.time())
-        self._ask_soon()
+        if not self.is_present:
+            self._poller.appear(self._clock.time())
+            self._ask_soon()
 
     def vanish(self, why: str) -> None:
-        self._poller.vanish(why)
+        self._poller.vanish(why, self._clock.time())
 
     def attention(self, trigger: Trigger) -> None:
-        self._poller.attention(trigger, self._clock.time())
-        self._ask_soon()
+        if trigger is Trigger.NEW_VALUES:
+            self.points.new_values(self._clock.time())
+        self._announce(trigger)
 
-    def overheard(self, readings: Readings) -> bool:
+    def missed(self) -> None:
+        for trigger in Trigger:
+            self._announce(trigger)
+
+    def overheard(self, readings: Readings, begun: float) -> bool:
         """Whether any of them counted."""
         self._ask_soon()
-        return self._poller.overheard(readings, self._clock.time())
+        return self._poller.overheard(readings, begun, self._clock.time())
 
     def reread(self, elements: Collection[str], urgent: bool = False) -> None:
         self._poller.reread(elements, self._clock.time(), urgent)
@@ -78,22 +137,45 @@ class DeviceMapping:
         return waiter
 
     def give_up_on(self, waiter: Waiter) -> None:
-        """What is still unanswered turns not topical."""
-        self.points.take(dict.fromkeys(waiter.remaining, MISSING), self._clock.time())
+        """What is still unanswered turns not topical, unless this kind of device takes that long."""
+        if waiter.remaining and not self.source.profile.patient:
+            late = MISSING._replace(detail="no answer within interrogation_timeout")
+            self.points.take(dict.fromkeys(sorted(waiter.remaining), late), -math.inf, self._clock.time())
         self._poller.stop_waiting(waiter)
 
-    def read(self, readings: Readings) -> None:
-        was_held = self.points.hold
-        self.points.take(readings, self._clock.time())
-        if was_held and self.points.hold is Quality.GOOD:
-            self.reread([e for e in self.points.held_elements if e not in readings], urgent=True)
+    def watch(self, expires: float) -> None:
+        """A point expires then."""
+        if expires < self._expires:
+            self._expires = expires
+            self._expiry.set(expires)
+
+    def serial_elements(self, had_one: bool) -> tuple[str, ...]:
+        """What to read with a counter. A device is not troubled for a serial number that it lacks."""
+        profile = self.source.profile
+        may_have_one = had_one or not profile.nameplate or self.nameplate.get(profile.serial)
+        return (profile.serial,) if profile.serial and may_have_one else ()
+
+    def serial_in(self, readings: Readings) -> str | None:
+        """None if the device should have given one, and has not."""
+        profile = self.source.profile
+        serial = readings.get(profile.serial, MISSING).value.strip()
+        expected = self.nameplate.get(profile.serial, "").strip()
+        if serial != expected and self._poller.state is State.ANSWERING:
+            self._poller.identify()
+            self._ask_soon()
+        return None if expected and not serial else serial
+
+    def read(self, readings: Readings, begun: float) -> None:
+        expires, wanted = self.points.take(readings, begun, self._clock.time())
+        self.watch(expires)
+        if wanted:
+            self.reread(wanted, urgent=True)
         # While the whole device is in doubt, only an element that was asked for alone is worth naming.
         if self.is_answering and (self._poller.state is State.ANSWERING or len(readings) == 1):
             self._log_faults(readings)
 
     def identified(self, nameplate: Readings) -> None:
-        known = self.source.profile.nameplate
-        self.nameplate |= {name: reading.value for name, reading in nameplate.items() if name in known}
+        self.nameplate |= {name: reading.value for name, reading in nameplate.items()}
 
     def answering(self, answering: bool, detail: str) -> None:
         if answering != self.is_answering:
@@ -105,13 +187,27 @@ class DeviceMapping:
         if self.points.online is not None:
             self.points.online.set(answering)
 
+    def _announce(self, trigger: Trigger) -> None:
+        now = self._clock.time()
+        self.watch(self.points.announce(trigger, now))
+        self._poller.attention(trigger, now)
+        self._ask_soon()
+
+    def _expire(self) -> None:
+        self._expires = math.inf
+        self._expiry.set(None)
+        self.watch(self.points.expire(self._clock.time() + 1e-6))
+
     def _ask_soon(self) -> None:
         """Not at once: what is wanted in the same turn of the loop can share a telegram."""
-        self._alarm.set(0.0)
+        if self.is_present:
+            self._alarm.set(0.0)
 
     def _ask(self) -> None:
-        query = self._poller.next_query(self._clock.time() + 1e-6)
+        now = self._clock.time()
+        query = self._poller.next_query(now + 1e-6)
         if query is not None:
+            query.asked = now
             self.source.read(query.addresses, partial(self._answered, query))
         self._alarm.set(self._poller.deadline)
 
@@ -129,9 +225,20 @@ class DeviceMapping:
             self._overruns_logged, self._next_overload_warning = self.overruns, now + _OVERLOAD_REMINDER
 
     def _log_faults(self, readings: Readings) -> None:
+        """Once for each fault, though an unreadable text may be another one at every reading."""
         for element, reading in readings.items():
-            if reading.fault is None:
+            complaint = next((one.reason for one in self.points.following(element) if one.is_unreadable), "")
+            if reading.fault is not None and not self.points.plan[element].only_on_request:
+                complaint = reading.detail or reading.fault.value
+            fault = complaint if reading.fault else "unreadable"
+            if not complaint:
                 self._faults.pop(element, None)
-            elif self._faults.get(element) is not reading.fault:
-                self._faults[element] = reading.fault
-                log.warning("%s: element %s: %s", self, element, reading.fault.value)
+            elif self._faults.get(element) != fault:
+                self._faults[element] = fault
+                log.warning("%s: element %s: %s", self, element, complaint)
+
+
+def _access(device: Device) -> Device:
+    """What decides how any element is read."""
+    no_points = replace(device, indications=(), measurements=(), totals=(), events=(), setpoints=())
+    return replace(no_points, name="", online=None, archives=())

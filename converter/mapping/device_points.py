@@ -1,100 +1,178 @@
 """A device's points, built from its part of the sheet."""
 
-from converter.iec.points import Point, Quality
+import math
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+from converter.iec.points import Point
 from converter.iec.station.outstation import Outstation
 from converter.mapping.events import EventOutput
-from converter.mapping.measurements import MeasurementOutput, Revision
-from converter.mapping.outputs import IndicationOutput, OnlineOutput, Output
+from converter.mapping.indications import ON, CommandState, IndicationOutput
+from converter.mapping.judging import judge
+from converter.mapping.measurements import MeasurementOutput
+from converter.mapping.outputs import OnlineOutput, Output, identity
+from converter.mapping.revision import NO_HOLD, Revision
 from converter.mapping.totals import TotalOutput
-from converter.polling.plan import Plan, Trigger
+from converter.polling.plan import PARAMETER_DELAY, Plan, Trigger
 from converter.polling.reading import Readings
 from converter.sheet.settings import Device, Measurement, SetpointEntry
 
 
 class DevicePoints:
-    def __init__(self, device: Device) -> None:
-        self.plan = Plan()
+    """Building them has no effect. They come to life with `attach`."""
+
+    def __init__(
+        self,
+        device: Device,
+        query_time: float = 0.0,
+        clock_freezes: bool = True,
+        is_gas_quality: Callable[[str], bool] = lambda element: False,
+    ) -> None:
         self.online = None if device.online is None else OnlineOutput(device, device.online.ioa)
-        indications = [IndicationOutput(device, entry) for entry in device.indications]
-        self._revision = Revision([output for output in indications if output.entry.revision])
-        self._measurements = [
-            MeasurementOutput(device, entry, self._revision if self._is_held(entry) else None)
-            for entry in device.measurements
-        ]
-        self.readbacks = {entry: self._readback(device, entry) for entry in device.setpoints}
-        self.events = [EventOutput(device, entry) for entry in device.events]
-        self.totals = [TotalOutput(device, entry) for entry in device.totals]
-        self.outputs: list[Output] = [*indications, *self._measurements, *self.events, *self.totals]
-        self._held = [output for output in self._measurements if output.revision]
-        self.held_elements = [output.entry.element for output in self._held]
-        self._by_element: dict[str, list[Output]] = {}
+        self.outputs: list[Output] = [IndicationOutput(device, entry) for entry in device.indications]
+        for entry in device.measurements:
+            is_held = entry.hold is None and (entry.attention is not None or is_gas_quality(entry.element))
+            self.outputs.append(MeasurementOutput(device, replace(entry, hold=True) if is_held else entry))
+        self._add_readbacks(device)
+        self.outputs += (EventOutput(device, entry) for entry in device.events)
+        for total in device.totals:
+            self.outputs.append(TotalOutput(device, total if clock_freezes else replace(total, every=None)))
+        self._query_time = query_time
+        self._link()
+        if self._revision is not None:
+            for held in self._revision.held:
+                held.companions = self._revision.elements
+        self.plan = Plan()
         for output in self.outputs:
-            self._by_element.setdefault(output.entry.element, []).append(output)
-        self._make_plan(device)
+            output.allow_for(query_time)
+            self.plan.add(output.entry.element, output.cycle, output.delays, output.companions)
 
     @property
     def points(self) -> list[Point]:
         return ([self.online.point] if self.online else []) + [output.point for output in self.outputs]
 
     @property
-    def note_keys(self) -> list[str]:
-        return [event.note_key for event in self.events] + [total.note_key for total in self.totals]
+    def totals(self) -> list[TotalOutput]:
+        return [output for output in self.outputs if isinstance(output, TotalOutput)]
 
     @property
-    def hold(self) -> Quality:
-        return self._revision.hold
+    def note_keys(self) -> list[str]:
+        keys = [output.note_key for output in self.outputs if isinstance(output, EventOutput | TotalOutput)]
+        return keys + ([self._revision.note_key] if self._revision else [])
 
-    def attach(self, outstation: Outstation) -> None:
-        for output in self.outputs:
-            output.attach(outstation)
+    def attach(self, outstation: Outstation, now: float, older: "DevicePoints | None" = None) -> list[str]:
+        """Points that `older` has too live on. Returns the elements of the others."""
+        known = {identity(output.point): output for output in older.outputs} if older else {}
+        added = []
+        for index, output in enumerate(self.outputs):
+            if (same := known.get(identity(output.point))) is not None:
+                same.adopt(output, now)
+                self.outputs[index] = same
+            else:
+                output.attach(outstation, now)
+                added.append(output.entry.element)
+        self._link()
+        if self._revision is not None:
+            self._revision.attach(outstation, older._revision if older else None)
         if self.online is not None:
+            if older and older.online and identity(older.online.point) == identity(self.online.point):
+                self.online.value, self.online.quality = older.online.value, older.online.quality
             self.online.attach(outstation)
+        return added
 
-    def take(self, readings: Readings, now: float) -> None:
-        revision = [element for element in self._revision.elements if element in readings]
-        first = [o for e in revision for o in self._by_element[e] if isinstance(o, IndicationOutput)]
-        for indication in first:
-            indication.take(readings, now)
+    def readback(self, entry: SetpointEntry) -> Output | None:
+        address = entry.common_address, entry.readback_ioa
+        return next((o for o in self.following(entry.element) if identity(o.point)[:2] == address), None)
+
+    def following(self, element: str) -> Collection[Output]:
+        return self._by_element.get(element, ())
+
+    def take(self, readings: Readings, begun: float, now: float) -> tuple[float, list[str]]:
+        """Returns when the first of these points expires, and what must be read because of them."""
+        revision, expires, wanted = self._revision, math.inf, []
+        first = [o for o in revision.indications if o.entry.element in readings] if revision else []
+        if revision is not None and first:
+            wanted = self._take_revision(revision, first, readings, now)
         for element in readings:
-            for output in self._by_element.get(element, ()):
-                if output not in first:
+            for output in self.following(element):
+                if revision and isinstance(output, MeasurementOutput) and output in revision.held:
+                    number, _ = judge(readings[element], output.entry.data_type)
+                    if (hold := revision.judge(element, number, readings, begun)) is NO_HOLD:
+                        output.take(readings, now)
+                    else:
+                        output.hold(readings, *hold)
+                elif output not in first:
                     output.take(readings, now)
-        if revision and (hold := self.hold):
-            for held in self._held:
-                if held.entry.element not in readings:
-                    held.mark(hold)
+                output.renew(begun, now)
+                expires = min(expires, output.expires)
+        return expires, wanted
 
-    def _is_held(self, entry: Measurement) -> bool:
-        return entry.attention is not None and bool(self._revision.elements)
+    def announce(self, trigger: Trigger, now: float) -> float:
+        """The read may have to wait for one other query. Returns when the first point would expire."""
+        expires = math.inf
+        for output in self.outputs:
+            if trigger in output.delays:
+                output.announce(now, now + output.delays[trigger] + 2 * self._query_time)
+                expires = min(expires, output.expires)
+        return expires
 
-    def _readback(self, device: Device, entry: SetpointEntry) -> MeasurementOutput | None:
-        """The measurement at `readback_ioa`, or else a new point that mirrors the set-point."""
-        if entry.readback_ioa is None:
-            return None
-        for output in self._measurements:
-            if (output.point.common_address, output.point.ioa) == (entry.common_address, entry.readback_ioa):
-                return output
-        mirror = Measurement(
-            name=f"{entry.name or entry.element} (read-back)",
-            unit=entry.unit,
-            element=entry.element,
-            data_type=entry.data_type,
-            common_address=entry.common_address,
-            ioa=entry.readback_ioa,
-            type=entry.type,
-            scale=entry.scale,
-        )
-        self._measurements.append(MeasurementOutput(device, mirror))
-        return self._measurements[-1]
+    def new_values(self, now: float) -> None:
+        if self._revision is not None:
+            self._revision.new_values(now)
 
-    def _make_plan(self, device: Device) -> None:
-        for indication in device.indications:
-            self.plan.add(indication.element, indication.every, Trigger.ALARM, indication.attention)
-        for output in self._measurements:
-            entry, companions = output.entry, output.revision.elements if output.revision else ()
-            self.plan.add(entry.element, entry.every, Trigger.NEW_VALUES, entry.attention, companions)
-        for event in device.events:
-            companions = (event.time_element,) if event.time_element else ()
-            self.plan.add(event.element, event.every, Trigger.ALARM, event.attention, companions)
-        for total in device.totals:
-            self.plan.add(total.element)
+    def expire(self, now: float) -> float:
+        """Returns when the next point expires."""
+        for output in self.outputs:
+            if output.expires <= now:
+                output.expire()
+        return min((output.expires for output in self.outputs), default=math.inf)
+
+    @staticmethod
+    def _take_revision(
+        revision: Revision, indications: list[IndicationOutput], readings: Readings, now: float
+    ) -> list[str]:
+        before = revision.hold
+        for indication in indications:
+            indication.take(readings, now)
+        revision.update()
+        unread = [held for held in revision.held if held.entry.element not in readings]
+        if (hold := revision.hold) is NO_HOLD:
+            return [] if before is NO_HOLD else [held.entry.element for held in unread]
+        for held in unread:
+            held.mark(*hold)
+        return []
+
+    def _link(self) -> None:
+        self._by_element: dict[str, list[Output]] = {}
+        for output in self.outputs:
+            self._by_element.setdefault(output.entry.element, []).append(output)
+        indications = [o for o in self.outputs if isinstance(o, IndicationOutput) and o.entry.revision]
+        held = [o for o in self.outputs if isinstance(o, MeasurementOutput) and o.entry.hold]
+        self._revision = Revision(indications, held) if indications else None
+
+    def _add_readbacks(self, device: Device) -> None:
+        """A read-back is the measurement at `readback_ioa`, or else a new point like the set-point."""
+        taken = {(output.point.common_address, output.point.ioa) for output in self.outputs}
+        for entry in device.setpoints:
+            ioa = entry.readback_ioa
+            if ioa is not None and (entry.common_address, ioa) not in taken:
+                is_command = entry.type in ON
+                self.outputs.append((CommandState if is_command else _mirror)(device, entry, ioa))
+        written = {entry.element for entry in device.setpoints}
+        for output in self.outputs:
+            if output.entry.element in written:
+                output.delays[Trigger.PARAMETERS] = PARAMETER_DELAY
+
+
+def _mirror(device: Device, entry: SetpointEntry, ioa: int) -> MeasurementOutput:
+    mirror = Measurement(
+        name=f"{entry.name or entry.element} (read-back)",
+        unit=entry.unit,
+        element=entry.element,
+        data_type=entry.data_type,
+        common_address=entry.common_address,
+        ioa=ioa,
+        type=entry.type,
+        scale=entry.scale,
+    )
+    return MeasurementOutput(device, mirror)

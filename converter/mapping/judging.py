@@ -3,7 +3,7 @@
 from datetime import tzinfo
 from decimal import Decimal
 
-from converter.dsfg.values import BadValueError, DataType, parse_number, parse_time
+from converter.dsfg.values import MAX_TEXT, BadValueError, DataType, parse_number, parse_time
 from converter.iec.points import Quality
 from converter.polling.reading import Fault, Reading
 
@@ -14,6 +14,7 @@ _STATUS = {
     3: Quality.SUBSTITUTED,  # fixed
     4: Quality.NOT_TOPICAL,  # held
 }
+_STATUS_WORDS = {1: "stopped", 2: "a substitute value", 3: "a fixed value", 4: "held"}
 
 
 def judge(reading: Reading, data_type: DataType | None) -> tuple[Decimal | None, Quality]:
@@ -43,3 +44,18 @@ def device_time(text: str, zone: tzinfo, now: float) -> float | None:
         return parse_time(text, zone, near=now).timestamp()
     except BadValueError:
         return None
+
+
+def explain(reading: Reading, data_type: DataType | None) -> str:
+    """Why `judge` finds the reading not good, in words."""
+    if reading.fault is not None:
+        return reading.detail or reading.fault.value
+    if not reading.value.strip():
+        return "the device gives an empty value"
+    if judge(reading, data_type)[0] is None:
+        form = f"of the data_type {data_type.value}" if data_type else "a decimal number; check `data_type`"
+        return f"{reading.value[:MAX_TEXT]!r} is not {form}"
+    status = status_of(reading)
+    if not status:
+        return ""
+    return f"the device marks it as {_STATUS_WORDS.get(status, 'faulty')} (status {status})"

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from converter.dsfg.values import BadValueError, DataType, format_number, parse_number
 from converter.iec.points import Kind
+from converter.mapping.indications import OFF, ON
 from converter.mapping.scaling import NORMALIZED_ONE, Line, to_wire
 from converter.sheet.settings import SetpointEntry
 
@@ -16,6 +17,7 @@ _TOLERANCE = Fraction(1, 1_000_000)
 
 class SetpointValue:
     def __init__(self, entry: SetpointEntry) -> None:
+        self._entry = entry
         self._kind = entry.type
         self._data_type = entry.data_type or DataType.RATIONAL
         self._line = Line(entry.scale) if entry.scale else None
@@ -25,6 +27,8 @@ class SetpointValue:
 
     def text(self, value: float) -> str:
         """What to write. Raises BadValueError."""
+        if self._kind in ON:
+            return self._command_text(value)
         number = self.number(value)
         if self._data_type is DataType.EXPONENT:
             rounded = _with_digits(number, 7)
@@ -49,6 +53,15 @@ class SetpointValue:
         if self._kind is Kind.SCALED or (wants_whole and exact.denominator == 1):
             return exact
         return next((x for x in self._candidates(exact) if self._stands_for(x, value)), exact)
+
+    def _command_text(self, state: float) -> str:
+        if state not in (ON[self._kind], OFF[self._kind]):
+            raise BadValueError("the command is neither on nor off")
+        is_on = state == ON[self._kind]
+        number = self._entry.on_value if is_on else self._entry.off_value
+        if number is None:
+            raise BadValueError(f"the sheet gives no {'on_value' if is_on else 'off_value'}")
+        return format_number(number, self._data_type)
 
     def _on_wire(self, limit: Decimal) -> float | Decimal:
         """The float 0.1 is slightly more than 0.1, and must still pass a limit of 0.1."""

@@ -1,7 +1,7 @@
 """Set-points as writes. Only what the device has confirmed is confirmed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from converter.dsfg.values import BadValueError, DataType
@@ -12,7 +12,7 @@ from converter.mapping.access_codes import AccessCodes
 from converter.mapping.device import DeviceMapping
 from converter.mapping.setpoint_values import SetpointValue, confirms
 from converter.polling.reading import Reading
-from converter.sheet.settings import SetpointEntry
+from converter.sheet.settings import Device, SetpointEntry
 from converter.sources.source import Withdraw, Written
 
 
@@ -28,18 +28,28 @@ class _Write:
 
 class DeviceWriter:
     def __init__(self, device: DeviceMapping, clock: Clock) -> None:
-        settings = device.settings
         self._device = device
-        self._codes = AccessCodes(settings, clock)
+        self._clock = clock
+        self._codes = AccessCodes(device.settings, clock)
         self._under_way: list[_Write] = []
-        self._entries = {_setpoint(settings.name, entry): entry for entry in settings.setpoints}
+        self._entries: dict[tuple[int, int], SetpointEntry] = {}
+        self._is_closed = False
 
-    @property
-    def setpoints(self) -> list[Setpoint]:
-        return list(self._entries)
+    def change(self, settings: Device) -> None:
+        """A write that has not gone out is withdrawn if its set-point is no longer the same."""
+        self._codes.device = settings
+        self._entries = {(entry.common_address, entry.ioa): entry for entry in settings.setpoints}
+        kept = {replace(entry, name="", unit="") for entry in settings.setpoints}
+        for write in tuple(self._under_way):
+            if replace(write.entry, name="", unit="") not in kept:
+                write.withdraw()
+
+    def close(self) -> None:
+        self._is_closed = True
+        self.change(replace(self._device.settings, setpoints=()))
 
     def objection(self, setpoint: Setpoint, value: float, peer: Peer) -> str | None:
-        entry = self._entries[setpoint]
+        entry = self._entries[setpoint.common_address, setpoint.ioa]
         try:
             if setpoint.secret:
                 self._codes.spell(entry, value)
@@ -54,7 +64,7 @@ class DeviceWriter:
     def write(
         self, setpoint: Setpoint, value: float, peer: Peer, outcome: Callable[[str | None], None], done: Done
     ) -> None:
-        entry = self._entries[setpoint]
+        entry = self._entries[setpoint.common_address, setpoint.ioa]
         if (objection := self.objection(setpoint, value, peer)) is not None:
             outcome(objection)
         elif setpoint.secret:
@@ -86,15 +96,17 @@ class DeviceWriter:
             self._read_back(write, shown)
 
     def _read_back(self, write: _Write, reading: Reading) -> None:
-        element, readback = write.entry.element, self._device.points.readbacks[write.entry]
+        element, readback = write.entry.element, self._device.points.readback(write.entry)
         sent = readback.sent if readback else 0
 
         def finish() -> None:
-            if readback is not None and readback.sent == sent:
+            is_still_there = not self._is_closed and readback is self._device.points.readback(write.entry)
+            if readback is not None and is_still_there and readback.sent == sent:
                 readback.send()
             write.done()
 
-        if element not in self._device.points.plan or self._device.overheard({element: reading}):
+        is_unmapped = element not in self._device.points.plan
+        if is_unmapped or self._device.overheard({element: reading}, self._clock.time()):
             finish()
         else:  # under a revision hold the answer alone is no reading
             self._device.wait_for([element], lambda _: finish(), urgent=True)
@@ -105,7 +117,7 @@ class DeviceWriter:
             self._device.reread([write.entry.element])
 
 
-def _setpoint(device: str, entry: SetpointEntry) -> Setpoint:
+def make_setpoint(device: str, entry: SetpointEntry) -> Setpoint:
     name = f"{device}: {entry.name or entry.element}"
     has_readback = entry.readback_ioa is not None
     return Setpoint(

@@ -3,56 +3,41 @@
 import json
 import logging
 import math
-from dataclasses import asdict, dataclass
-from decimal import Decimal
-from fractions import Fraction
+from dataclasses import asdict, replace
 
 from converter.iec.points import CounterQuality, Kind
 from converter.iec.station.outstation import Outstation
-from converter.mapping.judging import judge, status_of
+from converter.mapping.freezes import Freeze, Sample, next_freeze, whole, wrap
 from converter.mapping.outputs import Output, make_point
-from converter.polling.reading import Reading, Readings
+from converter.polling.reading import Readings
 from converter.sheet.settings import Device, Total
 
-_SEQUENCES = 31
+__all__ = ["TotalOutput", "whole", "wrap"]
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(slots=True)
-class Freeze:
-    """The last freeze. Its fields are stored, as a note in format 1."""
-
-    sequence: int = 0  # 0: never frozen
-    value: int = 0
-    flags: int = CounterQuality.INVALID
-    time: float | None = None
-    base: str | None = None  # the last valid reading
-    base_is_last: bool = False  # no freeze has failed since
-    boundary: int | None = None  # the clock's, in epoch seconds
-
-
-def whole(entry: Total, number: Decimal) -> int:
-    return math.trunc(Fraction(number) * Fraction(entry.factor))
-
-
-def wrap(entry: Total, count: int) -> tuple[int, int]:
-    """Laps and value. A negative count keeps its sign: wrapped, it would pass for a huge positive one."""
-    laps, value = divmod(abs(count), entry.overflow)
-    return (laps, value) if count >= 0 else (-laps, -value)
-
-
 class TotalOutput(Output):
-    """`value` and `quality` follow the running counter; the outstation gets only `frozen`."""
+    """`value` and `quality` follow the running counter; the outstation gets only `frozen`.
 
-    __slots__ = ("frozen", "note_key")
+    It is the frozen value that ages. `entry.every` is None unless the clock freezes it.
+    """
+
+    __slots__ = ("frozen", "is_stale", "note_key")
     entry: Total
 
     def __init__(self, device: Device, entry: Total) -> None:
         details = (entry.factor, entry.overflow, entry.value)
-        super().__init__(device, entry, make_point(device, entry, Kind.TOTAL, *details, group=entry.group))
+        point = make_point(device, entry, Kind.TOTAL, *details, group=entry.group)
+        super().__init__(device, entry, point, None)
+        self.cycle = None
         self.note_key = f"total 1|{entry.common_address}|{entry.ioa}|{self.point.meaning}"
         self.frozen = Freeze()
+        self.is_stale = False
+
+    @property
+    def freeze_reason(self) -> str:
+        return self.frozen.reason
 
     @property
     def is_difference(self) -> bool:
@@ -63,73 +48,72 @@ class TotalOutput(Output):
         """A freeze in between would cut the period's volume in two."""
         return self.is_difference and self.entry.every is not None
 
-    def attach(self, outstation: Outstation) -> None:
-        super().attach(outstation)
+    @property
+    def needs_reading(self) -> bool:
+        """Whether a control centre that reads it without a freeze would get nothing, or nothing new."""
+        is_used_up = self.is_stale or (self.entry.every is None and self.frozen.was_read)
+        return not self.frozen.sequence or (is_used_up and not self.is_difference)
+
+    def allow_for(self, query_time: float) -> None:
+        if self.max_age is None and self.entry.every is not None:
+            self.max_age = 2 * self.entry.every + query_time
+
+    def attach(self, outstation: Outstation, now: float) -> None:
+        super().attach(outstation, now)
         note = outstation.recall(self.note_key)
         if note is None:
             return
         try:
-            self.frozen = Freeze(**json.loads(note))
+            self.frozen = Freeze(**{"version": 1} | json.loads(note))
         except (ValueError, TypeError):
             log.error("the stored freeze of total %d is unreadable; it starts over", self.entry.ioa)
-        else:
-            self.publish(spontaneous=False)
+            return
+        self.publish(spontaneous=False)
+        if self.max_age is not None:
+            self.expires = now + self.max_age - self.frozen.age(now, outstation.now())
+            if self.expires <= now:
+                self.expire()
 
     def take(self, readings: Readings, now: float) -> None:
-        number, quality = judge(readings[self.entry.element], self.entry.data_type)
+        number, quality, reason = self._judge(readings[self.entry.element])
         if number is None:
-            self._mark(quality)
+            self.mark(quality, reason)
         else:
-            self._accept(whole(self.entry, number), quality, now)
+            self._accept(number, whole(self.entry, number), quality, reason, now)
 
-    def freeze(self, reading: Reading, boundary: int | None, spontaneous: bool) -> None:
-        """`boundary` is set for a freeze by the clock."""
-        last = self.frozen
-        number, _ = judge(reading, self.entry.data_type)
-        is_valid = number is not None and status_of(reading) <= 1
-        is_valid &= boundary is not None or not self.follows_clock_only
-        measure = self._difference if self.is_difference else self._absolute
-        value, flags = measure(number, is_valid, boundary)
-        time = self._time_of(reading) if is_valid else None
-        self.frozen = Freeze(
-            last.sequence % _SEQUENCES + 1,
-            value,
-            int(flags),
-            time if time is not None or not self._outstation.time_is_valid else self._outstation.now(),
-            str(number) if is_valid else last.base,
-            is_valid,
-            last.boundary if boundary is None else boundary,
-        )
+    def renew(self, begun: float, now: float) -> None:
+        """Only a freeze does."""
+
+    def send(self, time: float | None = None) -> None:
+        """The running counter is only for people."""
+
+    def expire(self) -> None:
+        """It is no event: a control centre that adds up what it gets would count the value twice."""
+        super().expire()
+        self.is_stale = True
+        flags = self.frozen.flags | CounterQuality.INVALID
+        self.frozen = replace(self.frozen, flags=int(flags), reason="the last freeze is older than max_age")
+        self.publish(spontaneous=False)
+
+    def freeze(self, sample: Sample, spontaneous: bool) -> None:
+        outstation = self._outstation
+        frozen = next_freeze(self.entry, self.frozen, sample)
+        time = self._time_of(sample.reading) if frozen.base_is_last else None
+        frozen.time = outstation.now() if time is None and outstation.time_is_valid else time
+        self.frozen, self.is_stale = frozen, False
+        self.expires = sample.taken + (self.max_age or math.inf)
         self.publish(spontaneous)
-        self._outstation.remember(self.note_key, json.dumps(asdict(self.frozen)))
+        self._remember()
+
+    def was_read(self) -> None:
+        if self.entry.every is None and not self.frozen.was_read:
+            self.frozen.was_read = True
+            self._remember()
 
     def publish(self, spontaneous: bool) -> None:
         frozen, outstation = self.frozen, self._outstation
         publish = outstation.report_total if spontaneous else outstation.update_total
         publish(self.point, frozen.value, frozen.sequence, CounterQuality(frozen.flags), frozen.time)
 
-    def _absolute(self, number: Decimal | None, is_valid: bool, boundary: int | None) -> tuple[int, int]:
-        if number is None:
-            return self.frozen.value, CounterQuality.INVALID
-        laps, value = wrap(self.entry, whole(self.entry, number))
-        if not is_valid:
-            return value, CounterQuality.INVALID
-        if self.frozen.base is None:
-            return value, CounterQuality.GOOD
-        base = Decimal(self.frozen.base)
-        if number < base:
-            return value, CounterQuality.ADJUSTED
-        laps_before, _ = wrap(self.entry, whole(self.entry, base))
-        return value, CounterQuality.GOOD if laps == laps_before else CounterQuality.CARRY
-
-    def _difference(self, number: Decimal | None, is_valid: bool, boundary: int | None) -> tuple[int, int]:
-        last = self.frozen
-        if number is None or not is_valid or last.base is None:
-            return 0, CounterQuality.INVALID
-        if number < Decimal(last.base):
-            return 0, CounterQuality.INVALID | CounterQuality.ADJUSTED
-        # Cutting each reading, not their difference, keeps the sum over many periods exact.
-        laps, value = wrap(self.entry, whole(self.entry, number) - whole(self.entry, Decimal(last.base)))
-        spans_one_period = boundary is None or boundary - (last.boundary or 0) == self.entry.every
-        flags = CounterQuality.GOOD if last.base_is_last and spans_one_period else CounterQuality.INVALID
-        return value, flags | CounterQuality.CARRY if laps else flags
+    def _remember(self) -> None:
+        self._outstation.remember(self.note_key, json.dumps(asdict(self.frozen)))

@@ -1,47 +1,27 @@
 """The query engine for one device. No I/O and no clock: take `next_query`, and bring back its answer.
 
-    ABSENT -> appear -> ANSWERING <-> DOUBTFUL -> SILENT -> ANSWERING
-
-A query that stays unanswered makes the device DOUBTFUL. A probe then tells whether that query was at fault
-or the device is SILENT. A silent device's cycles rest; it is asked again after growing pauses.
+What an answer or its absence leads to stands in one table, in `states.py`.
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
-from enum import Enum
 from typing import Protocol
 
+from converter.polling.agenda import Agenda, Profile
 from converter.polling.plan import Plan, Trigger
-from converter.polling.queries import Packer, Query
+from converter.polling.queries import Query
 from converter.polling.reading import DAMAGED, MISSING, REFUSED, Answer, Reading, Readings, Reply
-from converter.polling.schedule import Schedule
+from converter.polling.states import TRANSITIONS, Action, Outcome, State
 from converter.polling.waiters import Waiter, Waiters
 
-HEARTBEAT = 60.0  # a device that has not been asked for so long is probed
+__all__ = ["RETRY_PAUSE", "Poller", "Profile"]
+
 RETRY_PAUSE = 1.0  # the least time from one attempt to the next, for a device that is busy
-
-
-class State(Enum):
-    ABSENT = "absent"
-    ANSWERING = "answering"
-    DOUBTFUL = "doubtful"
-    SILENT = "silent"
-
-
-@dataclass(frozen=True, slots=True)
-class Profile:
-    """What the engine must know of a kind of source."""
-
-    capacity: float
-    retries: int
-    nameplate: tuple[str, ...] = ()  # read when the device appears; its first element serves as the probe
-    longest_pause: float = 5.0
-    serial: str = ""  # the address of its serial number
-    patient: bool = False  # a query may take minutes, and only the source can tell when it has failed
+_NO_DATA_AFTER = 3  # failed queries in a row; one bad element can fail a query and then one of its halves
 
 
 class Listener(Protocol):
-    def read(self, readings: Readings) -> None: ...
+    def read(self, readings: Readings, begun: float) -> None:
+        """The readings are no older than `begun`."""
 
     def identified(self, nameplate: Readings) -> None: ...
 
@@ -51,35 +31,57 @@ class Listener(Protocol):
 class Poller:
     def __init__(self, plan: Plan, profile: Profile, listener: Listener) -> None:
         self.state = State.ABSENT
-        self.schedule = Schedule(plan)
-        self._plan = plan
-        self._profile = profile
+        self._plan = Plan(plan)
+        self._agenda = Agenda(self._plan, profile)
+        self.schedule = self._agenda.schedule
         self._listener = listener
-        self._packer = Packer(plan, profile.capacity, profile.retries)
         self._waiters = Waiters()
         self._open: Query | None = None
-        self._suspect: Query | None = None
-        self._answers_probes = False
-        self._queries = 0
-        self._asked = self._not_before = self._last_silence = 0.0
+        self._suspect: Query | None = None  # what made the device DOUBTFUL
+        self._failures = 0  # of queries for points, since one was answered
+        self._unanswered: set[str] = set()  # their elements
+        self._begun: dict[str, float] = {}  # of each element's newest reading
+        self._not_before = 0.0
         self._pause = RETRY_PAUSE
 
     @property
     def deadline(self) -> float | None:
-        if self.state is State.ABSENT or self._open is not None:
-            return None
-        if self._packer.follow_ups or self._not_before:
-            return self._not_before
-        times = [self.schedule.deadline, self._asked + HEARTBEAT if self._profile.nameplate else None]
-        return min((when for when in times if when is not None), default=None)
+        due = None if self.state is State.ABSENT or self._open else self._agenda.deadline
+        return None if due is None else max(due, self._not_before)
 
     def appear(self, now: float) -> None:
         self.state, self._not_before, self._pause = State.ANSWERING, 0.0, RETRY_PAUSE
         self._start_over(now)
 
-    def vanish(self, detail: str) -> None:
+    def vanish(self, detail: str, now: float) -> None:
         self.state, self._open = State.ABSENT, None
-        self._lose_all(MISSING, detail)
+        self._lose(MISSING, detail, now)
+
+    def stop(self) -> None:
+        """Ask nothing more, and leave the points as they are."""
+        self.state, self._open = State.ABSENT, None
+        self._waiters.release_all()
+
+    def change(self, plan: Plan, profile: Profile, now: float) -> None:
+        """What the new plan wants just as the old one did keeps its timers."""
+        changed = [element for element in plan.regular if plan[element] != self._plan.get(element)]
+        gone = self._plan.keys() - plan.keys()
+        self._plan.clear()
+        self._plan.update(plan)
+        self._agenda.profile = profile
+        self._agenda.packer.rejoin(gone)
+        self.schedule.forget(gone)
+        for query in (self._open, self._suspect):
+            if query is not None and not query.is_probe:
+                query.since = {element: since for element, since in query.since.items() if element in plan}
+                query.addresses = tuple(address for address in query.addresses if address in plan)
+        self._begun = {element: begun for element, begun in self._begun.items() if element in plan}
+        self._waiters.serve(dict.fromkeys(gone, MISSING), self._agenda.last.number + 1)
+        self.reread(changed, now)
+
+    def identify(self) -> None:
+        """Read the nameplate again."""
+        self._agenda.identify()
 
     def attention(self, trigger: Trigger, now: float) -> None:
         if self.state is not State.ABSENT:
@@ -93,7 +95,7 @@ class Poller:
         self, elements: Collection[str], now: float, done: Callable[[Readings], None], urgent: bool = False
     ) -> Waiter:
         """Read these afresh. For a device that has failed, `done` is called at once."""
-        waiter = self._waiters.add(elements, self._queries, done)
+        waiter = self._waiters.add(elements, self._agenda.last.number, done)
         if self.state in (State.ABSENT, State.SILENT) or not elements:
             self._waiters.release(waiter)
         else:
@@ -103,126 +105,114 @@ class Poller:
     def stop_waiting(self, waiter: Waiter) -> None:
         self._waiters.release(waiter)
 
-    def overheard(self, readings: Readings, now: float, query: int | None = None) -> bool:
-        """Whether any of them counted. `query` is our own, if its answer brought them unasked."""
+    def overheard(self, readings: Readings, begun: float, now: float) -> bool:
+        """Readings that we did not ask for. None replaces a newer one. Whether any of them counted."""
         if self.state not in (State.ANSWERING, State.DOUBTFUL):
             return False
-        known = {element: reading for element, reading in readings.items() if element in self._plan}
+        known = {e: one for e, one in readings.items() if e in self._plan and begun >= self._begun.get(e, 0)}
         if usable := self._accompanied(known, self._plan):
-            awaited = set() if query is None else self._waiters.awaited_after(query)
             for element in usable:
-                if element not in awaited:
-                    self.schedule.overheard(element, now)
-            self._publish(usable, query, now)
+                self.schedule.overheard(element, begun)
+            self._publish(usable, begun, now)
         return bool(usable)
 
     def next_query(self, now: float) -> Query | None:
         if self.state is State.ABSENT or self._open is not None or now < self._not_before:
             return None
-        self._not_before = 0.0
-        query = self._open = self._choose(now)
-        if query is not None:
-            self._queries += 1
-            query.number, self._asked = self._queries, now
-        return query
+        self._open = self._agenda.next_query(now)
+        return self._open
 
     def answered(self, query: Query, answer: Answer, now: float) -> None:
         if query is not self._open:
             return
         self._open = None
         if answer.reply in (Reply.NONE, Reply.DAMAGED):
-            self._unanswered(query, answer, now)
-            return
-        self._is_alive(query, now)
-        if query.is_probe:
-            self._probed(query, answer)
-        elif answer.reply is Reply.REFUSED:
-            self._narrow_down(query, REFUSED, now)
-        elif answer.reply is Reply.INCOMPLETE:
-            self._take_part(query, answer, now)
-        else:
-            self._finish(query, {a: answer.readings.get(a, MISSING) for a in query.addresses}, now)
-            unasked = {a: r for a, r in answer.readings.items() if a not in query.addresses}
-            self.overheard(unasked, now, query.number)
+            self._not_before = query.asked + RETRY_PAUSE
+            self.schedule.excuse(now)
+        self.state, action = TRANSITIONS[self.state, self._outcome(query, answer)]
+        match action:
+            case Action.TAKE_POINTS:
+                self._take_points(query, answer, now)
+            case Action.TAKE_NAMEPLATE:
+                self._take_nameplate(query, answer)
+            case Action.REPEAT:
+                self._agenda.repeat(query, now)
+            case Action.PROBE:
+                self._probe(query, answer, now)
+            case Action.SEARCH:
+                self._take_nameplate(query, answer)
+                self._search(now)
+            case Action.TRY_POINTS if self.schedule.wanted:
+                pass
+            case Action.TRY_POINTS | Action.LOSE_ALL:
+                self._lose(_fault_of(answer), answer.detail, now)
+                self._not_before = now + self._pause
+                self._start_over(self._not_before)
+                self._pause = min(self._pause * 2, self._agenda.profile.longest_pause)
 
-    def _choose(self, now: float) -> Query | None:
-        packer = self._packer
-        if packer.follow_ups:
-            return packer.follow_ups.popleft()
-        is_idle = bool(self._profile.nameplate) and now >= self._asked + HEARTBEAT
-        if is_idle and not self._answers_probes:
-            self.schedule.want(list(self._plan)[:1], now)  # a point must serve as the sign of life
-        if elements := packer.choose(self.schedule.wanted(now)):
-            left_out = [c for e in elements for c in self._plan[e].companions if c in packer.alone]
-            query = packer.query(self.schedule.take(elements, now))
-            self.schedule.want(left_out, now)
-            return query
-        return self._probe(self._profile.nameplate[:1], self._profile.retries) if is_idle else None
+    def _outcome(self, query: Query, answer: Answer) -> Outcome:
+        if answer.reply not in (Reply.NONE, Reply.DAMAGED):
+            return Outcome.PROBE_ANSWERED if query.is_probe else Outcome.POINTS_ANSWERED
+        if query.retries > 0 and self.state is State.ANSWERING:
+            return Outcome.ATTEMPT_FAILED
+        if not self._agenda.profile.nameplate:
+            return Outcome.DEVICE_FAILED
+        return Outcome.PROBE_FAILED if query.is_probe else Outcome.POINTS_FAILED
 
     def _start_over(self, now: float) -> None:
-        self.schedule.clear()
-        self._packer.follow_ups.clear()
-        self._suspect = None
-        self.schedule.want(self._plan, now)
-        if self._profile.nameplate:
-            self._packer.follow_ups.append(self._probe(self._profile.nameplate, self._profile.retries))
+        self._failures, self._unanswered = 0, set()
+        self._agenda.start_over(now)
 
-    @staticmethod
-    def _probe(addresses: tuple[str, ...], retries: int) -> Query:
-        return Query({}, addresses, retries, is_probe=True)
-
-    def _is_alive(self, query: Query, now: float) -> None:
-        suspect, self._suspect = self._suspect, None
-        if self.state is State.SILENT:
-            self.schedule.want((element for element in self._plan if element not in query.since), now)
-        elif suspect is not None and not self._packer.split(suspect, now):
-            self._packer.alone.update(suspect.since)
-        self.state, self._pause = State.ANSWERING, RETRY_PAUSE
+    def _take_points(self, query: Query, answer: Answer, now: float) -> None:
+        self._failures, self._unanswered, self._pause = 0, set(), RETRY_PAUSE
         self._listener.answering(True, "")
-
-    def _probed(self, query: Query, answer: Answer) -> None:
-        self._answers_probes = True
-        if answer.reply is Reply.REFUSED and len(query.addresses) > 1:
-            self._packer.follow_ups.extend(self._probe((address,), 0) for address in query.addresses)
-        self._listener.identified(answer.readings)
-
-    def _unanswered(self, query: Query, answer: Answer, now: float) -> None:
-        self._last_silence = now
-        reading = DAMAGED if answer.reply is Reply.DAMAGED else MISSING
-        if query.retries > 0 and self.state is State.ANSWERING:
-            query.retries -= 1
-            self._packer.follow_ups.appendleft(query)
-            self._not_before = self._asked + RETRY_PAUSE
-        elif self.state is State.ANSWERING and self._profile.nameplate:
-            self.state, self._suspect = State.DOUBTFUL, None if query.is_probe else query
-            self._packer.follow_ups.appendleft(self._probe(self._profile.nameplate[:1], 0))
-            self._not_before = self._asked + RETRY_PAUSE
-            if not query.is_probe:
-                self._finish(query, dict.fromkeys(query.addresses, reading), now, fresh=True)
-        elif self.state is State.SILENT and query.is_probe and self._plan:
-            return  # it may still answer for its points, which come next
-        else:
-            self.state = State.SILENT
-            self._lose_all(reading, answer.detail)
-            self._not_before = now + self._pause
-            self._start_over(self._not_before)
-            self._pause = min(self._pause * 2, self._profile.longest_pause)
-
-    def _take_part(self, query: Query, answer: Answer, now: float) -> None:
-        given = {a: answer.readings[a] for a in query.addresses if a in answer.readings}
-        readings = self._accompanied(given, query.addresses)
-        rest = {element: since for element, since in query.since.items() if element not in readings}
-        if len(rest) == len(query.since):
-            self._narrow_down(query, MISSING, now)
+        if answer.reply is Reply.COMPLETE:
+            self._agenda.rejoin(query.addresses, now)
+            self._finish(query, {one: answer.readings.get(one, MISSING) for one in query.addresses}, now)
+            unasked = {one: reading for one, reading in answer.readings.items() if one not in query.addresses}
+            self.overheard(unasked, query.asked, now)
             return
-        if rest:
-            self._packer.follow_ups.appendleft(self._packer.query(rest))
-        self._finish(query, readings, now)
+        given = {one: answer.readings[one] for one in query.addresses if one in answer.readings}
+        readings = self._accompanied(given, query.addresses) if answer.reply is Reply.INCOMPLETE else {}
+        rest = [element for element in query.since if element not in readings]
+        if len(rest) < len(query.since):
+            self._agenda.rejoin(readings, now)
+            self.schedule.want_first(rest, now, query.is_urgent)
+            self._finish(query, readings, now)
+        elif not self._agenda.search(query, now):
+            fault = REFUSED._replace(detail=answer.detail) if answer.reply is Reply.REFUSED else MISSING
+            self._finish(query, dict.fromkeys(query.addresses, fault), now)
 
-    def _narrow_down(self, query: Query, reading: Reading, now: float) -> None:
-        if not self._packer.split(query, now):
-            self._packer.alone.update(query.addresses)
-            self._finish(query, dict.fromkeys(query.addresses, reading), now)
+    def _take_nameplate(self, query: Query, answer: Answer) -> None:
+        self._agenda.answers_probes, self._pause = True, RETRY_PAUSE
+        if answer.reply is Reply.REFUSED and len(query.addresses) > 1:
+            self._agenda.probe(query.addresses)
+        else:
+            self._listener.identified({one: answer.readings.get(one, MISSING) for one in query.addresses})
+        if not self._plan.regular:
+            self._listener.answering(True, "")
+
+    def _probe(self, query: Query, answer: Answer, now: float) -> None:
+        self._agenda.probe(self._agenda.profile.nameplate[:1])
+        self._suspect = query
+        if not query.is_probe:
+            self._failures += 1
+            self._unanswered.update(query.addresses)
+            self._finish(query, dict.fromkeys(query.addresses, _fault_of(answer)), now)
+
+    def _search(self, now: float) -> None:
+        """The fault may be one element's, or the device may give none of them."""
+        query, self._suspect = self._suspect, None
+        if query is None or query.is_probe:
+            return
+        is_news = not all(map(self._agenda.packer.is_at_fault, query.since))
+        self._agenda.search(query, now)
+        regular = self._plan.regular
+        untried = [element for element in regular if element not in self._unanswered]
+        if not untried and self._failures >= min(_NO_DATA_AFTER, len(regular)):
+            self._listener.answering(False, "it gives its nameplate, but none of its points")
+        elif is_news and self._failures > 1:
+            self.schedule.want(untried, now)
 
     def _accompanied(self, readings: Readings, expected: Collection[str]) -> Readings:
         return {
@@ -231,32 +221,26 @@ class Poller:
             if all(other in readings or other not in expected for other in self._plan[element].companions)
         }
 
-    def _finish(self, query: Query, readings: Readings, now: float, fresh: bool = False) -> None:
-        for element, reading in readings.items():
-            if element in query.since:
-                # Waiting for a silent device is no sign of an overloaded bus.
-                since = query.since[element]
-                self.schedule.done(element, now if since < self._last_silence else since, now)
-            if reading.fault is None and element in self._packer.alone:
-                self._rejoin(element, now)
-        self._publish(readings, None if fresh else query.number, now)
+    def _finish(self, query: Query, readings: Readings, now: float) -> None:
+        for element, since in query.since.items():
+            if element in readings:
+                self.schedule.done(element, since, query.asked, now)
+        self._publish(readings, query.asked, now)
+        self._waiters.serve(readings, query.number)
 
-    def _rejoin(self, element: str, now: float) -> None:
-        """Companions are of no use apart, so they are read together again as soon as that can work."""
-        dependents = [other for other, want in self._plan.items() if element in want.companions]
-        if dependents or self._plan[element].companions:
-            self._packer.alone.discard(element)
-            self.schedule.want(dependents or [element], now)
-
-    def _publish(self, readings: Readings, query: int | None, now: float) -> None:
+    def _publish(self, readings: Readings, begun: float, now: float) -> None:
         for element in readings:
+            self._begun[element] = begun
             if (want := self._plan[element]).delays:
                 needed = (readings.get(one, MISSING) for one in (element, *want.companions))
                 self.schedule.recheck(element, not all(one.value.strip() for one in needed), now)
-        self._listener.read(readings)
-        self._waiters.serve(readings, query)
+        self._listener.read(readings, begun)
 
-    def _lose_all(self, reading: Reading, detail: str) -> None:
+    def _lose(self, reading: Reading, detail: str, now: float) -> None:
         self._listener.answering(False, detail)
-        self._listener.read(dict.fromkeys(self._plan, reading))
+        self._listener.read(dict.fromkeys(self._plan.regular, reading._replace(detail=detail)), now)
         self._waiters.release_all()
+
+
+def _fault_of(answer: Answer) -> Reading:
+    return DAMAGED if answer.reply is Reply.DAMAGED else MISSING

@@ -23,19 +23,15 @@ class Waiters:
         self._waiters.append(waiter)
         return waiter
 
-    def serve(self, readings: Readings, query: int | None = None) -> None:
+    def serve(self, readings: Readings, query: int) -> None:
         """The answer to an earlier query may be older than the wait, and does not count."""
         for waiter in tuple(self._waiters):
-            if query is None or query > waiter.after:
+            if query > waiter.after:
                 for element in waiter.remaining.intersection(readings):
                     waiter.remaining.remove(element)
                     waiter.readings[element] = readings[element]
             if not waiter.remaining:
                 self.release(waiter)
-
-    def awaited_after(self, query: int) -> set[str]:
-        """The elements for which the answer to this query is too old."""
-        return {element for waiter in self._waiters if query <= waiter.after for element in waiter.remaining}
 
     def release(self, waiter: Waiter) -> None:
         if waiter in self._waiters:

@@ -6,12 +6,13 @@ from datetime import UTC
 from functools import partial
 
 from converter.dsfg.blocks import MAX_BLOCK
+from converter.dsfg.catalogue import CATALOGUE
 from converter.dsfg.conversation import Outcome, Result
 from converter.dsfg.exchange import Exchange
 from converter.dsfg.nameplate import NAMEPLATE
 from converter.dsfg.telegram import Element, Kind, Refusal, make_read, make_telegram
 from converter.dsfg.values import BadValueError, from_bus_text, parse_time
-from converter.polling.poller import Profile
+from converter.polling.agenda import Profile
 from converter.polling.reading import Answer, Reply
 from converter.sheet.settings import Device
 from converter.sources.dsfg_observer import DeviceObserver
@@ -31,13 +32,21 @@ _REFUSALS: dict[str, str] = {
 
 class DsfgSource(Source):
     def __init__(self, exchange: Exchange, observer: DeviceObserver, device: Device, retries: int) -> None:
-        self.profile = Profile(_ROOM, retries, tuple(NAMEPLATE))
+        self.profile = Profile(_ROOM, retries, tuple(NAMEPLATE), serial="abc")
         self._exchange = exchange
         self._observer = observer
         self._device = device
 
     def listen(self, listener: Listener) -> None:
         self._observer.add(self._device, listener)
+
+    def close(self) -> None:
+        self._observer.remove(self._device)
+
+    def is_gas_quality(self, element: str) -> bool:
+        """Branch `q` is gas quality too, though we do not know its addresses."""
+        known = CATALOGUE.get(element)
+        return known.is_gas_quality if known else element.startswith(("da", "q"))
 
     def describe(self, nameplate: Mapping[str, str]) -> dict[str, str]:
         plate = {name: from_bus_text(nameplate.get(element, "")) for element, name in NAMEPLATE.items()}

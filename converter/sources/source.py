@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 
 from converter.dsfg.bus.health import Counters
 from converter.dsfg.exchange import Exchange
+from converter.polling.agenda import Profile
 from converter.polling.plan import Trigger
-from converter.polling.poller import Profile
 from converter.polling.reading import Answer, Reading, Readings
 from converter.sheet.settings import Bus, Device
 from converter.sources.archive import ArchiveSource
@@ -33,7 +33,11 @@ class Listener(Protocol):
 
     def attention(self, trigger: Trigger) -> None: ...
 
-    def overheard(self, readings: Readings) -> bool: ...
+    def missed(self) -> None:
+        """An attention telegram of any kind may have been lost."""
+
+    def overheard(self, readings: Readings, begun: float) -> bool:
+        """The readings are no older than `begun`, on the monotonic clock."""
 
 
 class Written(NamedTuple):
@@ -66,6 +70,10 @@ class Source(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Report nothing more to the listener. What is under way still ends with its `done`."""
+
+    def is_gas_quality(self, element: str) -> bool:
+        """Whether it is the result of an analysis, and so that of the test gas during a revision."""
+        return False
 
     def describe(self, nameplate: Mapping[str, str]) -> dict[str, str]:
         """The nameplate for people, under names such as `maker` and `model`."""

@@ -188,7 +188,7 @@ def test_observers_hear_each_kind_of_telegram_apart(bus):
         def attention(self, telegram, raw):
             heard.append("attention")
 
-        def overheard(self, telegram):
+        def overheard(self, telegram, begun):
             heard.append("overheard")
 
         def unasked(self, telegram, raw):

@@ -55,6 +55,7 @@ class Rig:
         )
         self.channel = self.outstation.add_channel("centre", Widths(), 249)
         mapping.start(self.outstation)
+        self.outstation.prune(mapping.note_keys)
         self.connect()
         self.run(0)
 
@@ -82,7 +83,7 @@ class Rig:
         return found
 
     def events(self, seconds=1.0):
-        return [(found.ioa, found.value, found.quality) for found in self.run(seconds)]
+        return [(found.ioa, found.value, found.quality) for found in self.run(seconds) if found.cause == 3]
 
     def send(self, asdu, seconds=1.0):
         self.session.receive(asdu)

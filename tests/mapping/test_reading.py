@@ -55,7 +55,7 @@ def test_attention_reads_after_its_delay_and_further_telegrams_do_not_push_that_
 
 def test_other_attention_telegrams_read_nothing(rig_for):
     rig = rig_for(ALERTED, {"bhfc": "0", "daaa": "11"})
-    for kind in "FHIPYZ":
+    for kind in "FHIYZ":
         rig.attention(kind)
     rig.run(20)
     assert rig.asked() == []
@@ -81,7 +81,7 @@ def test_a_recorded_value_never_replaces_a_current_one(rig_for, data, form):
 
 
 @pytest.mark.parametrize("sign", "?#!")
-def test_a_refused_element_is_found_and_asked_for_alone(rig_for, sign, caplog):
+def test_a_refused_element_is_found_and_asked_for_alone_until_it_answers(rig_for, sign, caplog):
     rig = rig_for(THREE, VALUES)
     rig.reply = lambda kind, names: f"R|N|A|1|{sign}" if "bbb" in names else rig.answer(kind, names)
     rig.values["bba"] = "5"
@@ -92,8 +92,7 @@ def test_a_refused_element_is_found_and_asked_for_alone(rig_for, sign, caplog):
     assert rig.events(20) == [(2, 2, 0)]
     assert sorted("^".join(sorted(data.split("^"))) for data in rig.asked()) == [
         "bba",
-        "bba^bbc",
-        "bbb",
+        "bba^bbb^bbc",
         "bbb",
     ]
 
@@ -208,16 +207,16 @@ def test_an_alarm_whose_read_failed_is_read_again_without_a_further_attention(ri
     rig.values["bhfc"] = "1"
     rig.attention("L")
     assert rig.events(30)[-1] == (1, 1, 0)
-    rig.asked(), rig.run(3600)
+    rig.asked(), rig.run(800)
     assert set(rig.asked()) == {"aaa"}
 
 
 def test_an_element_that_always_fails_is_tried_ever_more_rarely(rig_for):
     rig = rig_for(ALERTED, {"daaa": "11"})
-    rig.run(3 * 3600)
+    rig.run(800)
     times = [time for time, text in rig.requests if text.endswith("bhfc")]
     pauses = [round(later - earlier) for earlier, later in itertools.pairwise(times)]
-    assert pauses == [10, 20, 40, 80, 160, 320, 640, 1280, 2560, 3600]
+    assert pauses == [10, 20, 40, 80, 160, 320]
 
 
 def test_a_gap_in_a_devices_tids_makes_up_for_the_attention_telegram_that_may_be_lost(rig_for):

@@ -50,8 +50,9 @@ def test_after_any_spell_of_faults_all_is_right_again_without_a_further_attentio
     rig.attention("L")
     seen += rig.run(5)
     rig.reply, rig.delay = rig.answer, 0.05
-    rig.values |= {"bba": "77", "bbb": "78"}
-    for _ in range(40):
+    seen += rig.run(1000)
+    rig.values |= {"bba": "77", "bbb": "78", "daaa": "79", "daba": "80"}  # the first results of real gas
+    for _ in range(30):
         seen += rig.run(100)
 
     latest = {one.ioa: (one.value, one.quality) for one in seen if one.cause == 3}

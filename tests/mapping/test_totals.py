@@ -28,7 +28,7 @@ def test_a_freeze_is_confirmed_reads_the_device_and_sends_the_values(rig_for):
     ]
 
 
-def test_reading_freezes_only_what_was_never_frozen_and_keeps_to_its_group(rig_for):
+def test_reading_without_a_freeze_takes_a_new_reading_and_keeps_to_its_group(rig_for):
     rig = rig_for(
         "totals: [{element: baaa, ioa: 1}, {element: baac, ioa: 2, group: 2}]", {"baaa": "5", "baac": "7"}
     )
@@ -36,7 +36,7 @@ def test_reading_freezes_only_what_was_never_frozen_and_keeps_to_its_group(rig_f
     rig.values |= {"baaa": "6", "baac": "8"}
     assert [(one.cause, one.value, one.sequence) for one in counters(rig, 0) if one.type == 37] == [
         (37, 6, 1),
-        (37, 7, 1),
+        (37, 8, 2),
     ]
 
 
@@ -140,7 +140,7 @@ def test_a_request_does_not_cut_a_clock_difference_in_two(rig_for):
     rig.values["baaa"] = "110"
     (first,) = rig.run(60)
     rig.values["baaa"] = "113"
-    assert counters(rig, 1)[1] == first
+    assert [(one.type, one.cause) for one in counters(rig, 1)] == [(101, 7), (101, 10)]
     rig.values["baaa"] = "120"
     (second,) = rig.run(60)
     assert [(one.value, one.quality, one.sequence) for one in (first, second)] == [(10, 0, 2), (10, 0, 3)]

@@ -7,13 +7,14 @@ from hypothesis import strategies as st
 from converter.polling.plan import Plan, Trigger
 from converter.polling.poller import Poller, Profile
 from converter.polling.reading import DAMAGED, MISSING, Answer, Reading, Reply
+from converter.polling.states import TRANSITIONS, Outcome, State
 
 
 class Listener:
     def __init__(self):
         self.latest = {}
 
-    def read(self, readings):
+    def read(self, readings, begun):
         self.latest |= readings
 
     def identified(self, nameplate):
@@ -27,7 +28,7 @@ def make(capacity=4, nameplate=()):
     plan = Plan()
     for element in "abcd":
         plan.add(element, every=10)
-    plan.add("e", None, Trigger.ALARM, 1, companions=("f",))
+    plan.add("e", None, {Trigger.ALARM: 1}, companions=("f",))
     listener = Listener()
     poller = Poller(plan, Profile(capacity, 1, nameplate), listener)
     poller.appear(0.0)
@@ -46,14 +47,20 @@ def drain(poller, now, value="1"):
     return list(iter(lambda: answer_next(poller, now, value), None))
 
 
+def test_every_state_but_absent_has_its_rows_and_can_be_left():
+    for state in set(State) - {State.ABSENT}:
+        assert {after for (before, _), (after, _) in TRANSITIONS.items() if before is state} - {state}
+    assert {outcome for _, outcome in TRANSITIONS} == set(Outcome)
+
+
 def test_companions_share_a_query_and_come_first():
     assert drain(make()[0], 0) == ["ab", "cd", "fe"]
 
 
 def test_the_most_demanding_point_of_an_element_counts():
     plan = Plan()
-    plan.add("a", 10, Trigger.ALARM, 5)
-    plan.add("a", 20, Trigger.ALARM, 2)
+    plan.add("a", 10, {Trigger.ALARM: 5})
+    plan.add("a", 20, {Trigger.ALARM: 2})
     assert (plan["a"].every, plan["a"].delays) == (10, {Trigger.ALARM: 2})
 
 
@@ -91,9 +98,9 @@ def test_urgent_elements_lead_but_never_starve_the_others():
 def test_an_answer_from_before_the_device_vanished_is_ignored():
     poller, listener = make()
     query = poller.next_query(0)
-    poller.vanish("gone")
+    poller.vanish("gone", 0)
     poller.answered(query, Answer(Reply.COMPLETE, {"a": Reading("1")}), 1)
-    assert listener.latest["a"] == MISSING
+    assert listener.latest["a"].fault is MISSING.fault
 
 
 @pytest.mark.parametrize(("reply", "reading"), [(Reply.NONE, MISSING), (Reply.DAMAGED, DAMAGED)])
@@ -129,7 +136,7 @@ def test_a_refused_companion_takes_no_other_element_out_of_its_cycle():
     plan.add("a", companions=("e",))
     poller = Poller(plan, Profile(100, 0), Listener())
     poller.appear(0.0)
-    for addresses in ("eabcdfgh", "eabcd", "eab", "ea", "e", "a", "b", "cd", "efgh"):
+    for addresses in ("eabcdfgh", "e", "abc", "dfgh"):
         query = poller.next_query(0)
         assert "".join(query.addresses) == addresses
         readings = dict.fromkeys(addresses, Reading("1"))

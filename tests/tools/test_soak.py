@@ -10,9 +10,8 @@ from tools.soak.verdict import judge, summarise
 FAULTY_GATEWAY = """
 import itertools
 from converter.dsfg.exchange import Exchange
-from converter.iec.points import Quality
 from converter.iec.store.store import EventStore
-from converter.mapping.measurements import Revision
+from converter.mapping.revision import NO_HOLD, Revision
 from tools.soak.launcher import main
 
 def add(self, *event, real=EventStore.add, numbers=itertools.count()):
@@ -24,7 +23,7 @@ def request(self, destination, raw, done, on_sent=None, real=Exchange.request):
         real(self, destination, raw, lambda result: None)
     return real(self, destination, raw, done, on_sent)
 
-Revision.hold_for = lambda self, readings: Quality.GOOD
+Revision.judge = lambda self, *reading: NO_HOLD
 EventStore.add = add
 Exchange.request = request
 main()

@@ -4,6 +4,8 @@
 - We reply only to the last symbol heard: if others have spoken since, our reply would fall into their turn.
 - A reply under our own address means a second station with it, or an echo. Letting one poll pass tells
   which; beside a twin we stay silent, so as not to jam a billing device.
+- Nobody repeats a broadcast. So a turn that brings neither a good block nor a call to one station, and a bad
+  block that is not for one station, are reported as lost.
 """
 
 from converter.dsfg.bus.health import Counters
@@ -11,9 +13,9 @@ from converter.dsfg.bus.receiver import Receiver
 from converter.dsfg.bus.scanner import Scanner, Signal, Symbol
 from converter.dsfg.bus.sender import Sender
 from converter.dsfg.bus.supervision import Supervision
-from converter.dsfg.characters import BROADCAST, DLE, NAK, STX, poll_address
+from converter.dsfg.characters import BROADCAST, DLE, EOT, NAK, STX, poll_address
 from converter.dsfg.timing import Timing
-from converter.dsfg.transport import Delivered, Delivery, News, Outgoing
+from converter.dsfg.transport import Delivered, Delivery, Lost, News, Outgoing
 from converter.lines.parity import DAMAGED
 
 _READY = DLE + b"0"
@@ -39,6 +41,8 @@ class Instance:
         self._receiver = Receiver(address, timing, self.news.append)
         self._called = ""  # to whom blocks go at present
         self._owed = b""  # our reply to the last block, while we are the receiver
+        self._speaker = ""  # who has taken the turn, if we know
+        self._may_broadcast = False  # nothing has shown yet what this turn is for
         self._let_poll_pass = listen_first
         self._poll_passed = False
         self._last_probe = _NEVER
@@ -97,10 +101,13 @@ class Instance:
         signal = symbol.signal
         if signal is Signal.CALL or signal is Signal.END:
             self._sender.abort()
+            self._follow_turn(symbol.address)
             self._called, self._owed, self._poll_passed = "", b"", False
             return self._hear_call(symbol.address, now, is_last) if symbol.address else b""
         if symbol.address > "_" and (signal is Signal.DECLINE or signal is Signal.READY):
             self._hear_poll_reply(symbol.address, now)
+            if signal is Signal.READY and symbol.address != self._poll:
+                self._speaker, self._may_broadcast = chr(ord(symbol.address) - 0x20), True
         elif (turn := self._sender.turn) is not None:
             self.counters.repeats += signal is Signal.BAD
             if is_last:
@@ -113,6 +120,14 @@ class Instance:
         elif signal is Signal.AGAIN:
             return self._owed
         return b""
+
+    def _follow_turn(self, called: str) -> None:
+        if called and called <= "_":
+            self._may_broadcast = called == BROADCAST
+            return
+        if self._may_broadcast:
+            self.news.append(Lost(self._speaker))
+        self._speaker, self._may_broadcast = "", False
 
     def _hear_call(self, address: str, now: float, is_last: bool) -> bytes:
         if address > "_":
@@ -147,16 +162,19 @@ class Instance:
             self._last_probe, self._let_poll_pass = now, True
 
     def _hear_block(self, block: Symbol, now: float) -> bytes:
+        destination = BROADCAST if block.address == BROADCAST else self._called
         if block.signal is Signal.DAMAGED:
             self.counters.damaged_blocks += 1
             reply = NAK
         else:
             self.counters.blocks += 1
             self.counters.block_characters += len(block.body) + 3
-            destination = BROADCAST if block.address == BROADCAST else self._called
             if destination == self.address and not self._owed:
                 return b""  # we did not take the call, so the block is our twin's
             reply = self._receiver.take(destination, block, now)
+        self._may_broadcast = False
+        if reply in (NAK, EOT) and destination in ("", BROADCAST):
+            self.news.append(Lost(self._speaker))
         if not self._owed:
             return b""
         self._owed = reply

@@ -20,6 +20,7 @@ class Receiver:
         self._joiner = Joiner(timing.telegram)
         # Each sender's last block: one that missed our DLE 1 may send it again, even at a later poll.
         self._last: dict[str, tuple[str, bytes, float]] = {}
+        self._begun: dict[tuple[str, str], float] = {}  # by sender and destination: when the first block came
 
     def take(self, destination: str, block: Symbol, now: float) -> bytes:
         """Returns the reply that the destination owes."""
@@ -31,11 +32,13 @@ class Receiver:
             header, telegram = self._joiner.add(destination, block.body, block.last, now)
         except TelegramError:
             return EOT
+        if header.number == 1:
+            self._begun[sender, destination] = now
         if destination != BROADCAST:
             self._last[sender] = (destination, block.body, now + self._patience)
         if telegram is not None:
             self._last.pop(destination, None)  # what it sends next is a new answer, even if it reads the same
-            self._report(Received(destination, telegram))
+            self._report(Received(destination, telegram, now - self._begun.get((sender, destination), now)))
         elif destination == self._address:
             self._report(Receiving(sender, header.reference))
         return GOOD

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from converter.sheet.build import diagnostics_address
 from converter.sheet.checks.devices import label
 from converter.sheet.fields import Fields
 from converter.sheet.keys.points import POINT_LISTS
@@ -12,14 +13,19 @@ class _Use(NamedTuple):
     device: Fields
     owner: Fields
     key: str
+    station: int | None = None  # the common address of the gateway's own points
 
     @property
     def address(self) -> tuple[int | None, int | None]:
-        return common_address(self.device, self.owner), self.owner[self.key]
+        return self.station or common_address(self.device, self.owner), self.owner[self.key]
 
     @property
     def place(self) -> tuple[int, int]:
         return self.owner.place(self.key)
+
+    @property
+    def whose(self) -> str:
+        return "the diagnostics" if self.station else label(self.device)
 
     def __str__(self) -> str:
         values = self.owner.values
@@ -31,7 +37,7 @@ class _Use(NamedTuple):
             if isinstance(self.owner.path[-1], int)
             else self.owner.path[-1]
         )
-        return f"{'' if self.key == 'ioa' else f'the {self.key} of '}{what} of {label(self.device)}"
+        return f"{'' if self.key == 'ioa' else f'the {self.key} of '}{what} of {self.whose}"
 
 
 def common_address(device: Fields, point: Fields) -> int | None:
@@ -57,14 +63,17 @@ def check_addresses(top: Fields) -> None:
     taken: dict[tuple[int | None, int | None], _Use] = {}
     copies: set[Fields] = set()
     link = top["iec101"]
-    for device in top.each("devices"):
-        for use in sorted(_uses(device), key=lambda use: use.place):
+    owners = [(device, _uses(device)) for device in top.each("devices")]
+    if top["diagnostics"]:
+        owners.append((top["diagnostics"], _diagnostic_uses(top)))
+    for device, uses in owners:
+        for use in sorted(uses, key=lambda use: use.place):
             if link:
                 _check_widths(use, link)
             address = use.address
             if None in address or (first := taken.setdefault(address, use)) is use:
                 continue
-            if first.place != use.place or first.device is device:
+            if first.place != use.place or first.device is device or use.station:
                 use.owner.error(
                     use.key,
                     f"{use} has the same IEC address (common address {address[0]}, ioa {address[1]}) "
@@ -92,6 +101,12 @@ def _uses(device: Fields) -> Iterator[_Use]:
             yield _Use(device, point, "readback_ioa")
 
 
+def _diagnostic_uses(top: Fields) -> Iterator[_Use]:
+    if station := diagnostics_address(top):
+        points = (point for point in top["diagnostics"].values.values() if isinstance(point, Fields))
+        yield from (_Use(top["diagnostics"], point, "ioa", station) for point in points)
+
+
 def _check_widths(use: _Use, link: Fields) -> None:
     station, ioa = use.address
     size = link["ioa_size"]
@@ -105,6 +120,6 @@ def _check_widths(use: _Use, link: Fields) -> None:
         is_inherited = use.owner.lacks("common_address")
         (use.device if is_inherited else use.owner).error(
             "common_address",
-            f"common address {station} of {label(use.device) if is_inherited else use} does not fit iec101's "
+            f"common address {station} of {use.whose if is_inherited else use} does not fit iec101's "
             "'common_address_size: 1', where 255 is the broadcast; take one up to 254, or size 2",
         )

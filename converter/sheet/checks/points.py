@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from converter.dsfg.values import DataType
+from converter.dsfg.values import BadValueError, DataType, format_number
 from converter.iec.points import Kind
 from converter.sheet.checks.addresses import readbacks
 from converter.sheet.fields import Fields
@@ -12,6 +12,8 @@ from converter.sheet.settings import CODE_ELEMENTS
 
 _Y_LIMITS = {Kind.NORMALIZED: Decimal(1), Kind.SCALED: Decimal(32767), Kind.FLOAT: Decimal("3.4028234e38")}
 _EXACT_DIGITS = {Kind.SCALED: 4, Kind.FLOAT: 7}  # every number of so many digits fits
+_COMMANDS = (Kind.SINGLE, Kind.DOUBLE)
+_STATE_KEYS = ("on_value", "off_value")
 _SECRET_ELEMENTS = (*CODE_ELEMENTS, "aad")
 
 
@@ -21,15 +23,18 @@ def check_points(device: Fields) -> None:
     for name in ("indications", "measurements", "totals", "events"):
         for point in device.each(name):
             _check_not_secret(point)
+            _check_max_age(point)
+    has_revision = any(point["revision"] is not False for point in device.each("indications"))
     for point in device.each("indications"):
         _check_is_read(point)
-        if point["bit"] and point["data_type"] is DataType.BOOLEAN:
-            point.error("bit", "a boolean has only bit 0; remove 'bit', or change 'data_type'")
+        _check_bits(point)
     read_after_writes = set(named.values())
     for point in device.each("measurements"):
         if point not in read_after_writes and not point["archive"]:
             _check_is_read(point)
         _check_scale(point)
+        if point["hold"] and not has_revision and not point["archive"]:
+            point.warn("hold", "this has no effect, as the device has no indication with 'revision: true'")
         if point["additive_threshold"] and point["threshold"] == 0:
             point.warn(
                 "additive_threshold", "this has no effect while any change is sent; set a 'threshold' too"
@@ -40,6 +45,16 @@ def check_points(device: Fields) -> None:
         if point["element"] and point["element"] == point["time_element"]:
             point.error("time_element", "this is the event's own element; name the one that holds its time")
     _check_setpoints(device, named)
+
+
+def check_counter_mode(top: Fields) -> None:
+    mode = top["outstation"] and top["outstation"].values.get("counter_mode")
+    for device in top.each("devices"):
+        for total in (total for total in device.each("totals") if not total["archive"]):
+            if mode in ("A", "B") and total.lacks("every"):
+                total.error("", f"in counter_mode {mode} only the clock freezes a total; add 'every'")
+            elif mode in ("C", "D") and total["every"]:
+                total.warn("every", f"in counter_mode {mode} only a request freezes a total; remove 'every'")
 
 
 def _check_not_secret(point: Fields) -> None:
@@ -65,6 +80,29 @@ def _check_is_read(point: Fields) -> None:
     if point.lacks("every", "attention"):
         keys = "'every'" if point.protocol == METER else "'every' or 'attention'"
         point.error("", f"this point is never read in a cycle or on attention; add {keys}")
+
+
+def _check_max_age(point: Fields) -> None:
+    max_age, every = point["max_age"], point["every"]
+    if max_age and every and max_age <= every and not point.values.get("archive"):
+        point.error("max_age", "the point would run out before each reading; make this longer than 'every'")
+
+
+def _check_bits(point: Fields) -> None:
+    kind = point["type"]
+    for key in ("bit", "off_bit"):
+        if point[key] and point["data_type"] is DataType.BOOLEAN:
+            point.error(key, f"a boolean has only bit 0; remove '{key}', or change 'data_type'")
+    if kind is Kind.DOUBLE and point.lacks("off_bit"):
+        point.error("type", "a double point is made of two bits; add 'off_bit', the bit that means off")
+    elif kind is Kind.DOUBLE and point["off_bit"] is not None and point["off_bit"] == point["bit"]:
+        point.error("off_bit", "this is also the 'bit' that means on; name two different bits")
+    elif kind in (Kind.SINGLE, Kind.BITSTRING) and point["off_bit"] is not None:
+        point.error("off_bit", "only a double point has this; add 'type: double', or remove it")
+    if kind is Kind.BITSTRING and point["bit"]:
+        point.error("bit", "a bit string holds all 32 bits; remove 'bit'")
+    if kind in (Kind.DOUBLE, Kind.BITSTRING) and point["revision"]:
+        point.error("revision", "a revision is one bit; give it an indication of 'type: single'")
 
 
 def _check_period(total: Fields) -> None:
@@ -102,8 +140,14 @@ def _check_setpoints(device: Fields, named: dict[Fields, Fields]) -> None:
         p["element"] in (CODE_ELEMENTS[0], None) for p in setpoints
     )
     for point in setpoints:
-        _check_scale(point)
-        _check_limits(point)
+        if point["type"] in _COMMANDS:
+            _check_command(point)
+        else:
+            _check_scale(point)
+            _check_limits(point)
+            for key in _STATE_KEYS:
+                if point["type"] and point[key] is not None:
+                    point.error(key, "only a command has this; add 'type: single' or 'type: double'")
         if point["element"] in CODE_ELEMENTS:
             _check_code(point)
             continue
@@ -124,6 +168,24 @@ def _check_setpoints(device: Fields, named: dict[Fields, Fields]) -> None:
                 f"the measurement at this address (line {other.place('ioa')[0]}) reads {other['element']}, "
                 f"not {point['element']}; name a measurement of the same element, or a free address",
             )
+
+
+def _check_command(point: Fields) -> None:
+    if point["element"] in CODE_ELEMENTS:
+        point.error("type", "a command cannot carry an access code; write scaled or float")
+    elif point.lacks(*_STATE_KEYS):
+        point.error("type", "a command needs what it writes; add 'on_value', 'off_value' or both")
+    elif point["on_value"] is not None and point["on_value"] == point["off_value"]:
+        point.error("off_value", "on and off would write the same; change one, or leave it out")
+    for key in _STATE_KEYS:
+        if point[key] is not None and point["data_type"] is not None:
+            try:
+                format_number(point[key], point["data_type"])
+            except BadValueError as error:
+                point.error(key, f"{error}; change it, or 'data_type'")
+    for key in ("scale", "min", "max"):
+        if point[key] is not None:
+            point.error(key, f"a command writes only 'on_value' or 'off_value'; remove '{key}'")
 
 
 def _check_limits(point: Fields) -> None:

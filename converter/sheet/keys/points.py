@@ -28,7 +28,7 @@ def _point(title: str, data_type: str | None, *keys: Key) -> Section:
     return Section(
         title,
         Key("name", LABEL, "What people call the point."),
-        Key("unit", LABEL, "The unit of the value on the IEC side, for display only."),
+        Key("unit", LABEL, "The device's unit of the value, for display only."),
         replace(_ELEMENT, variants={METER: replace(_ELEMENT, form=METER_CODE)}),
         Key("ioa", IOA, "The information object address: a number, or its octets low first.", required=True),
         Key("common_address", COMMON_ADDRESS, "The common address, where it is not the device's."),
@@ -41,6 +41,11 @@ def _point(title: str, data_type: str | None, *keys: Key) -> Section:
         ),
         *keys,
     )
+
+
+def _type(default: str, *kinds: Kind) -> Key:
+    form = choice(**{kind.value: kind for kind in kinds})
+    return Key("type", form, "The form of the value on the IEC side.", default)
 
 
 SCALE = Section(
@@ -56,28 +61,30 @@ _ATTENTION = Key(
     "attention", duration("0s", "1h"), "Read this long after the device's attention telegram.", protocols=DSFG
 )
 _GROUP = Key("group", integer(1, 16), "The interrogation group, besides the station interrogation.")
-_TYPE = Key(
-    "type",
-    choice(**{kind.value: kind for kind in (Kind.NORMALIZED, Kind.SCALED, Kind.FLOAT)}),
-    "The form of the value on the IEC side.",
-    "float",
+_MAX_AGE = Key(
+    "max_age",
+    duration("100ms", "100d"),
+    "Without a reading for so long, the point is not topical. Left out, twice its cycle and one query.",
 )
 _SCALE = Key("scale", SCALE, "A straight line between the device's values (X) and the IEC values (Y).")
 
 INDICATION = _point(
     "an indication",
     "hex",
-    Key("bit", integer(0, 31), "Which bit of the value to send; 0 is the lowest.", "0"),
-    Key("invert", BOOLEAN, "Send the opposite of the bit.", "false"),
+    _type("single", Kind.SINGLE, Kind.DOUBLE, Kind.BITSTRING),
+    Key("bit", integer(0, 31), "Which bit of the value means on; 0 is the lowest.", "0"),
+    Key("off_bit", integer(0, 31), "For a double point: which bit means off."),
+    Key("invert", BOOLEAN, "Send the opposite of each bit.", "false"),
     Key(
         "revision",
         BOOLEAN,
-        "While this indication is set, hold back the device's measurements that have `attention`.",
+        "While this indication is set, hold back the device's gas quality results.",
         "false",
         protocols=DSFG,
     ),
     _EVERY,
     _ATTENTION,
+    _MAX_AGE,
     _GROUP,
     *METER_POINT_KEYS,
 )
@@ -85,12 +92,20 @@ INDICATION = _point(
 MEASUREMENT = _point(
     "a measurement",
     None,
-    _TYPE,
+    _type("float", Kind.NORMALIZED, Kind.SCALED, Kind.FLOAT),
     _SCALE,
     Key("threshold", NOT_NEGATIVE, "Send a change of at least this much, in X units; 0 sends any.", "0"),
     Key("additive_threshold", POSITIVE, "Sum up smaller deviations, and send when they reach this."),
     _EVERY,
     _ATTENTION,
+    _MAX_AGE,
+    Key(
+        "hold",
+        BOOLEAN,
+        "Hold it back during a revision. Left out, gas quality results and points with `attention` are held.",
+        protocols=DSFG,
+    ),
+    Key("cyclic", duration("1s", "1h"), "Send the latest value in this period, whether it changed or not."),
     _GROUP,
     *ARCHIVE_KEYS,
     *METER_POINT_KEYS,
@@ -100,6 +115,7 @@ TOTAL = _point(
     "a total",
     None,
     replace(_EVERY, description="Freeze on the clock in this period. Left out, only on request."),
+    replace(_MAX_AGE, description="A frozen value turns invalid at this age. Left out, twice `every`."),
     Key("group", integer(1, 4), "The counter interrogation group.", "1"),
     Key("overflow", choice(**OVERFLOWS), "Where the count starts again from 0.", "31bit"),
     Key("factor", POSITIVE, "Multiplies the reading before it is cut to a whole number.", "1"),
@@ -119,6 +135,7 @@ EVENT = _point(
     Key("time_element", ELEMENT, "The element that holds the event's time."),
     _EVERY,
     replace(_ATTENTION, default="1s"),
+    _MAX_AGE,
     _GROUP,
     *ARCHIVE_KEYS,
 )
@@ -126,7 +143,9 @@ EVENT = _point(
 SETPOINT = _point(
     "a set-point",
     "rational",
-    _TYPE,
+    _type("float", Kind.NORMALIZED, Kind.SCALED, Kind.FLOAT, Kind.SINGLE, Kind.DOUBLE),
+    Key("on_value", NUMBER, "For a single or double command: what on writes to the device."),
+    Key("off_value", NUMBER, "For a single or double command: what off writes to the device."),
     _SCALE,
     Key("min", NUMBER, "Refuse IEC values below this."),
     Key("max", NUMBER, "Refuse IEC values above this."),
