@@ -163,16 +163,14 @@ def _ask(
     column = _ORDER_FIELD if isinstance(first, int) or isinstance(last, int) else _TIME_FIELD
     command, size = ("R1", "") if blocks is None else ("R3", _ROWS_IN_A_BLOCK)
     operand = f"{archive}:V.{attribute}({column};{_spell(first)};{_spell(last)};{size})"
-    fresh: list[str] = []
-    try:
-        text = yield from session.read(command, operand, blocks=fresh)
-    finally:
-        number = error_number(fresh[-1]) if fresh else None
-        if blocks is not None:
-            blocks += fresh if number is None else fresh[:-1]
+    blocks = [] if blocks is None else blocks
+    blocks.clear()
+    text = yield from session.read(command, operand, blocks=blocks)
+    number = error_number(blocks[-1]) if blocks else None
     if text is not None and number is None:
         return text
-    if number in (_EMPTY, _NO_START, _NO_END) and len(fresh) == 1:
+    del blocks[-1:]
+    if number in (_EMPTY, _NO_START, _NO_END) and not blocks:
         return number or 0
     if attribute in (_NAMES, _UNITS, _COUNT):
         return number or 0

@@ -251,6 +251,14 @@ def test_a_broken_archive_is_a_failure_and_keeps_its_whole_rows(last, reason):
     assert reason in far.result.reason and [row.order for row in table.rows()] == [6]
 
 
+def test_rows_can_be_had_while_the_rest_is_still_coming():
+    table = Table()
+    far = session(lambda session: read_rows(session, 3, table, None, None), password="")
+    for message in (*SIGN_ON, answer(row(6), "\x04")):
+        far.say(message).wait(0.5)
+    assert not far.talk.is_over and [row.order for row in table.rows()] == [6]
+
+
 def test_the_newest_rows_are_looked_for_further_and_further_back():
     answers = ["(4711)", "(2026-12-21,08:30:00)", "(9)", "(#0104)", row(9)]
     far, table = archive(map(answer, answers), read=read_newest)
