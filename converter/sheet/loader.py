@@ -15,7 +15,7 @@ from converter.sheet.checks.devices import check_devices
 from converter.sheet.checks.elements import check_elements
 from converter.sheet.checks.links import check_links
 from converter.sheet.checks.meters import check_meters
-from converter.sheet.checks.points import check_points
+from converter.sheet.checks.points import check_counter_mode, check_points
 from converter.sheet.problems.collector import ProblemCollector
 from converter.sheet.problems.problem import Problem, SheetError, UnreadableError
 from converter.sheet.reader import Reader
@@ -106,6 +106,7 @@ def _check(root: Node, collector: ProblemCollector, path: Path, at_station: bool
     check_devices(top)
     check_meters(top)
     check_addresses(top)
+    check_counter_mode(top)
     for device in top.each("devices"):
         check_points(device)
         check_archives(device, top)
