@@ -104,14 +104,15 @@ def is_time_unit(unit: str) -> bool:
     return unit.lower().rstrip(".") in _UNITS.keys() - {""}
 
 
+def plain_unit(unit: str) -> str:
+    """Without what people vary: Nm³/h is m3/h, bar(a) is bar, and Minuten is min."""
+    unit = re.sub(r"\(.*|abs\.?$|[\s°.-]", "", unicodedata.normalize("NFKC", unit).casefold())
+    unit = re.sub(r"[nb](?=m3)", "", unit).replace("bara", "bar").replace("kwh/h", "kw")
+    return _UNITS[unit] if is_time_unit(unit) else unit
+
+
 def is_same_unit(first: str, second: str) -> bool:
-    """Only spellings differ: m³/h and m3/h, or Minuten and min."""
-
-    def plain(unit: str) -> str:
-        unit = unicodedata.normalize("NFKC", unit).replace(" ", "").rstrip(".").lower()
-        return _UNITS[unit] if is_time_unit(unit) else unit.replace("-", "")
-
-    return plain(first) == plain(second)
+    return plain_unit(first) == plain_unit(second)
 
 
 def number(cell: Cell, mark: DecimalMark | None, unit: str = "") -> str:

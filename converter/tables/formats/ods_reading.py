@@ -14,6 +14,7 @@ from converter.tables.report import Place, Report
 
 CONTENT = "content.xml"
 
+_LINE_THROUGH = ("text-line-through-style", "text-line-through-type")  # either may stand alone
 _SHOWN_NUMBER = re.compile(r"(\D*)(.*\d|)(\D*)")
 _WHOLE_IN_PARTS = re.compile(r"\d+(?:[-./]\d+){2,}|\d+[-/]\d+")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(\.\d{3})+")
@@ -51,7 +52,8 @@ class _Styles:
         if properties.get("display") == "false":
             self.hidden.add(about.get("name", "?"))
         inherited = "solid" if about.get("parent-style-name") in self.struck else "none"
-        if properties.get("text-line-through-style", inherited) != "none":
+        lines = [properties[name] for name in _LINE_THROUGH if name in properties] or [inherited]
+        if "none" not in lines:
             self.struck.add(about.get("name", "?"))
 
 

@@ -9,6 +9,8 @@ from functools import lru_cache
 from converter.tables.formats.grid import EMPTY, SPREADSHEET_DIGITS, Budget, Cell, Grid, Hiding, Row
 from converter.tables.report import Place, Report, shown
 
+CHOICES = "Drop-down choices"  # the hidden worksheet of the workbooks that we write
+
 NO_RESULT = Cell(
     fault="this formula has no stored result; open the file in a spreadsheet program and save it"
 )
@@ -92,7 +94,8 @@ def struck(cell: Cell) -> Cell:
 
 
 def report_hidden(place: Place, report: Report) -> None:
-    report.add(place, "warning", "this worksheet is hidden and was left out; unhide it to import it")
+    if place.worksheet != CHOICES:
+        report.add(place, "warning", "this worksheet is hidden and was left out; unhide it to import it")
 
 
 class Worksheet:

@@ -29,7 +29,7 @@ def read_xls(data: bytes, place: Place, report: Report) -> Iterator[Grid]:
             here = Place(place.file, sheet.name)
             if not sheet.visibility:
                 yield _read(book, index, Worksheet(here, budget), budget)
-            elif sheet.visibility == 1:  # 2 cannot be unhidden, and holds drop-down lists
+            else:
                 cells.report_hidden(here, report)
             book.unload_sheet(index)
     except (XLRDError, CompDocError, AssertionError, struct.error) as error:

@@ -16,13 +16,13 @@ from openpyxl.worksheet.datavalidation import DataValidation
 
 from converter.tables.formats import guard
 from converter.tables.formats.grid import Value, fits_a_number_cell
+from converter.tables.formats.worksheet import CHOICES
 from converter.tables.numbers import unambiguous
 from converter.tables.report import column_letters
 
 _WIDEST_COLUMN = 45
 _LONGEST_HINT = 255  # Excel refuses the file beyond this
 _SPARE_ROWS = 1000  # that have the drop-downs too
-_CHOICES = "Choices"
 
 Rows = Sequence[Sequence[Value]]
 
@@ -53,8 +53,8 @@ def write_workbook(tables: Mapping[str, Rows], helps: Mapping[str, Help] | None 
         for number, row in enumerate(rows):
             worksheet.append([_cell(worksheet, value, is_heading=not number) for value in row])
     if lists:
-        worksheet = book.create_sheet(_CHOICES)
-        worksheet.sheet_state = "veryHidden"
+        worksheet = book.create_sheet(CHOICES)
+        worksheet.sheet_state = "hidden"
         for row in zip_longest(*lists):
             worksheet.append([_cell(worksheet, value) for value in row])
     stream = io.BytesIO()
@@ -70,7 +70,7 @@ def _offer(worksheet: Any, letters: str, last: int, offer: Help, lists: dict[Any
         worksheet.data_validations.append(hint)
     if offer.choices:
         source = lists.setdefault(offer.choices, column_letters(len(lists)))
-        values = f"{_CHOICES}!${source}$1:${source}${len(offer.choices)}"
+        values = f"'{CHOICES}'!${source}$1:${source}${len(offer.choices)}"
         cells = f"{letters}2:{letters}{last}"
         worksheet.data_validations.append(DataValidation("list", values, sqref=cells, allow_blank=True))
 

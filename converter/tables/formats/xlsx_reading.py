@@ -38,8 +38,7 @@ def read_xlsx(parts: ZippedXml, place: Place, report: Report) -> Iterator[Grid]:
         kind, target = relations.pop(entry["id"])
         here = Place(place.file, entry["name"])
         if entry.get("state", "visible") != "visible":
-            if entry["state"] != "veryHidden":  # a user cannot unhide that; it holds drop-down lists
-                cells.report_hidden(here, report)
+            cells.report_hidden(here, report)
         elif kind == "worksheet":
             yield reader.read(target, Worksheet(here, budget))
 

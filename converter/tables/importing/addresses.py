@@ -123,7 +123,8 @@ def _octets(record: Record, columns: tuple[str, ...]) -> list[int]:
 
 
 def _octet(table: Table, cell: Cell) -> int:
-    octet = _address(table, cell)
+    is_hex = cell.unit.lower() == "hex" or HEX.fullmatch(cell.text)
+    octet = _address(table, cell) if is_hex else values.whole_number(cell, table.mark)
     octet = int(octet, 16) if isinstance(octet, str) else octet
     if isinstance(octet, list) or not 0 <= octet <= 255:
         raise TableError(f"{shown(cell.text)} is no octet; write 0 to 255")

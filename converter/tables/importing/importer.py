@@ -25,7 +25,7 @@ from converter.tables.importing.dsfgs1_parameters import GeneralParameters
 from converter.tables.importing.files import Notation, read_tables
 from converter.tables.importing.indexes import Indexes
 from converter.tables.importing.outstation import answer_like_a_dsfgs1, follow_types_of_totals
-from converter.tables.importing.points import Point, read_point, settle
+from converter.tables.importing.points import Point, check_unit, read_point, settle
 from converter.tables.importing.settings_rows import SettingsRows
 from converter.tables.importing.table import Kind, Table
 from converter.tables.keypaths import WITHHELD, anchor_paths, leaves
@@ -145,6 +145,7 @@ def _add_points(draft: Draft, points: list[Point], base: Data, report: Report) -
         old = pairs.get(point)
         settle(point, old.list_name if old else None, kept_keys(point, old) if old else {})
         if not point.record.failed:
+            check_unit(point, old.data if old else {})
             draft.add_point(index, point)
             by_device.setdefault(index, []).append(point)
     settle_common_addresses(draft, by_device, base, report)

@@ -19,13 +19,12 @@ LIKE_A_DSFGS1 = {
 def answer_like_a_dsfgs1(draft: Draft, place: Place, report: Report) -> None:
     for name, wanted in LIKE_A_DSFGS1.items():
         _suggest(draft, name, wanted, "to answer as a DSFGS1 did", place, report)
-    totals = (point for point in draft.points.values() if point.list_name == "totals")
-    if grouped := next((point for point in totals if point.data.get("group", 1) != 1), None):
+    if total := next((point for point in draft.points.values() if point.list_name == "totals"), None):
         message = (
             "a DSFGS1 took the counter request 1 for all groups, and 2 to 5 for groups 1 to 4; "
             "the control centre must now send 5 for all, and 1 to 4 for the groups"
         )
-        report.add(grouped.place(("group",)), "note", message)
+        report.add(total.place(("group",)), "note", message)
 
 
 def follow_types_of_totals(draft: Draft, report: Report) -> None:

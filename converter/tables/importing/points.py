@@ -192,6 +192,22 @@ def settle(point: Point, list_name: str | None, kept: Data) -> None:
         del point.data["type"]
 
 
+def check_unit(point: Point, old: Data) -> None:
+    """A unit is only a label, so a list in mbar would get values in bar. `old` is its point in the base."""
+    known = look_up(str(point.data.get("element")).lower())
+    before, wanted = (
+        old.get("unit") or (known.unit if known else ""),
+        str(point.value("unit") or "").strip("-"),
+    )
+    is_converted = any(point.value(key) is not None for key in (*SCALE_COLUMNS, "factor"))
+    if before and wanted and not is_converted and not values.is_same_unit(before, wanted):
+        message = (
+            f"the value probably comes in {shown(before)}, and a unit does not convert it; "
+            f"give the point a scale or a factor if it is wanted in {shown(wanted)}"
+        )
+        point.record.table.report.add(point.record.place("unit"), "warning", message)
+
+
 def _name_assumptions(point: Point) -> None:
     """Of a point that the base does not have."""
     table, name, data = point.record.table, point.list_name, point.data

@@ -12,8 +12,8 @@ from converter.tables import values
 from converter.tables.columns import LABEL_COLUMNS, LIST_COLUMNS, Data
 from converter.tables.importing.points import Point
 from converter.tables.proposals.choices import spell_choice
-from converter.tables.proposals.words import mentions, notions, plain_unit, run_number
-from converter.tables.values import meaning
+from converter.tables.proposals.words import mentions, notions, run_number
+from converter.tables.values import meaning, plain_unit
 
 _LISTS_OF_ROLE = {
     Role.COUNTER: ("totals",),

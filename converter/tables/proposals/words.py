@@ -118,9 +118,3 @@ def run_number(text: str) -> int | None:
 
 def mentions(text: str, name: str) -> bool:
     return bool(_plain(name).strip()) and f" {_plain(name).strip()} " in f" {_plain(text)} "
-
-
-def plain_unit(unit: str) -> str:
-    """Without what people add: Nm³/h is m3/h, and bar(a) is bar."""
-    unit = re.sub(r"\(.*|abs\.?$|[\s°-]", "", unicodedata.normalize("NFKC", unit).casefold())
-    return re.sub(r"[nb](?=m3)", "", unit).replace("bara", "bar").replace("mol%", "%").replace("kwh/h", "kw")

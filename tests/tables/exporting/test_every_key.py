@@ -96,7 +96,7 @@ def choices_of(book, worksheet, heading):
     letter = next(cell.column_letter for cell in worksheet[1] if cell.value == heading)
     (source,) = (rule.formula1 for rule in worksheet.data_validations.dataValidation if f"{letter}2" in rule)
     title, cells = source.replace("$", "").split("!")
-    return [cell.value for (cell,) in book[title][cells]]
+    return [cell.value for (cell,) in book[title.strip("'")][cells]]
 
 
 def test_a_workbook_has_readable_headings_type_numbers_and_drop_downs():

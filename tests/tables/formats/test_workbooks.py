@@ -251,3 +251,9 @@ def test_xls_tells_units_and_what_is_hidden_struck_and_merged(load):
 @pytest.mark.parametrize("name", ["points.xls", "points.ods"])
 def test_half_a_file_of_another_format_is_refused(load, name):
     assert "damaged" in load(listed(name)[1][:3000]).error
+
+
+def test_files_that_libreoffice_saved_tell_a_filter_and_a_partly_struck_cell(load):
+    assert "a part of this cell is struck through" in load(listed("partly-struck.ods")).error
+    result = load(listed("filtered.xls"))
+    assert (len(result.points), "row 2: note: a filter" in result.notes[0]) == (2, True)

@@ -226,3 +226,9 @@ def test_type_15_holds_for_all_totals_and_comes_back_in_an_export(load, tmp_path
     assert "row 3, column B (TI) has 37" in load(table.replace("M_IT_NA_1", "37")).error
     (tmp_path / "a.yaml").write_text(result.text)
     assert export_sheet(tmp_path / "a.yaml", workbook=False).data.count(b";totals;15;") == 2
+
+
+def test_a_unit_that_the_element_does_not_have_gets_a_warning(load):
+    assert "comes in 'bar', and a unit does not convert it" in load(pressure("Einheit", "mbar")).warnings[0]
+    assert load(pressure("Einheit", "bar (a)")).warnings == []
+    assert load(pressure("Einheit;x0;x100;y0;y100", "mbar;0;1;0;1000")).warnings == []
