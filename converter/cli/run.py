@@ -5,6 +5,7 @@ import contextlib
 import gc
 import logging
 import signal
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -13,11 +14,13 @@ from converter import __version__
 from converter.control.server import control_socket
 from converter.gateway.gateway import Gateway, GatewayError, running
 from converter.gateway.logs import TRACE_LAYERS, log_to_stderr
+from converter.gateway.reloading import Reloader
 from converter.gateway.traces import USUAL_LAYERS
 from converter.gateway.watchdog import start_watchdog
-from converter.lines.settings import Endpoint
+from converter.iec.station.host_clock import is_synchronised
 from converter.sheet.loader import check_file
 from converter.sheet.settings import Sheet
+from converter.web.host import PageHost
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -41,13 +44,15 @@ log = logging.getLogger(__name__)
     help="Capture the IEC traffic for Wireshark.",
 )
 def command(path: Path, trace: bool, layers: tuple[str, ...], pcap: Path | None) -> None:
-    """Run the gateway until SIGTERM or SIGINT."""
+    """Run the gateway until SIGTERM or SIGINT. SIGHUP reloads the sheet."""
     for number in _STOP_SIGNALS:
         signal.signal(number, _exit_quietly)
+    hang_ups: list[int] = []
+    signal.signal(signal.SIGHUP, lambda number, _: hang_ups.append(number))
     sheet = _load(path)
     log_to_stderr(trace=layers + USUAL_LAYERS * trace)
     try:
-        asyncio.run(_serve(path, sheet, pcap))
+        asyncio.run(_serve(path, sheet, pcap, hang_ups))
     except GatewayError as error:
         logging.shutdown()  # the cause comes last
         raise click.ClickException(str(error)) from error
@@ -68,14 +73,24 @@ def _load(path: Path) -> Sheet:
     return checked.sheet
 
 
-async def _serve(path: Path, sheet: Sheet, pcap: Path | None) -> None:
+async def _serve(path: Path, sheet: Sheet, pcap: Path | None, hang_ups: list[int]) -> None:
     loop = asyncio.get_running_loop()
     log.info("dsfg-converter %s starts%s", __version__, f" for {sheet.name}" if sheet.name else "")
-    async with running(sheet, pcap) as gateway, contextlib.AsyncExitStack() as cleanup:
+    page = PageHost()
+
+    def attach(gateway: Gateway) -> None:
+        gateway.outstation.time.watch_host(is_synchronised)
+        page.attach(gateway)
+
+    async with contextlib.AsyncExitStack() as cleanup:
+        cleanup.push_async_callback(page.close)  # for a start that fails
+        gateway = await cleanup.enter_async_context(running(sheet, pcap, attach))
+        cleanup.push_async_callback(page.close)
         gateway.stop_on(_STOP_SIGNALS)
-        if sheet.web is not None:
-            await _serve_page(gateway, sheet.web.listen, cleanup)
-        await cleanup.enter_async_context(control_socket(gateway, path))
+        reloader = Reloader(gateway, path)
+        cleanup.push_async_callback(reloader.close)
+        await cleanup.enter_async_context(control_socket(gateway, reloader))
+        cleanup.enter_context(_reloading_on_hang_up(reloader, bool(hang_ups)))
         # What exists now lives for ever, and looking it over again would stall the loop.
         gc.collect()
         gc.freeze()
@@ -84,11 +99,14 @@ async def _serve(path: Path, sheet: Sheet, pcap: Path | None) -> None:
     log.info("Stopped")
 
 
-async def _serve_page(gateway: Gateway, listen: Endpoint, cleanup: contextlib.AsyncExitStack) -> None:
-    from converter.web.server import serve  # aiohttp costs memory that most stations do not need
-
+@contextlib.contextmanager
+def _reloading_on_hang_up(reloader: Reloader, came_during_start: bool) -> Iterator[None]:
+    loop = asyncio.get_running_loop()
+    loop.add_signal_handler(signal.SIGHUP, reloader.reload_on_signal)
+    if came_during_start:
+        reloader.reload_on_signal()
     try:
-        page = await serve(gateway, listen)
-    except OSError as error:
-        raise GatewayError(f"cannot serve the status page on {listen}: {error.strerror or error}") from error
-    cleanup.push_async_callback(page.close)
+        yield
+    finally:
+        loop.remove_signal_handler(signal.SIGHUP)
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from converter.control.location import SOCKET_NAME, socket_address, state_directories
+from converter.control.location import SOCKET_NAME, socket_address, state_directory
 from converter.control.messages import MAX_ANSWER, VERSION, ControlError, Message, decode, encode
 from converter.sheet.problems.problem import SheetError
 
@@ -25,21 +25,9 @@ class SilenceError(ControlError):
 def connect(sheet: Path, command: str, **fields: Any) -> socket.socket:
     """A connection on which the request has been sent. Raises ControlError."""
     try:
-        directories = state_directories(sheet)
+        directory = state_directory(sheet)
     except SheetError as error:
         raise ControlError(f"{sheet}: {error.problems[0].message}") from None
-    request = encode({"version": VERSION, "command": command, "sheet": str(sheet.absolute()), **fields})
-    for directory in directories:
-        if connection := _connect(directory):
-            with contextlib.suppress(OSError):  # its refusal may be waiting for us all the same
-                connection.sendall(request)
-            return connection
-    raise NoGatewayError(
-        f"no gateway is running for {sheet}: nothing listens on {directories[0] / SOCKET_NAME}"
-    )
-
-
-def _connect(directory: Path) -> socket.socket | None:
     connection = socket.socket(socket.AF_UNIX)
     connection.settimeout(PATIENCE)
     try:
@@ -47,11 +35,18 @@ def _connect(directory: Path) -> socket.socket | None:
             connection.connect(address)
     except OSError as error:
         connection.close()
-        if isinstance(error, FileNotFoundError | NotADirectoryError | ConnectionRefusedError):
-            return None
-        remedy = "; be the gateway's user, or a member of its group" * isinstance(error, PermissionError)
-        raise ControlError(f"cannot open {directory / SOCKET_NAME}: {error.strerror}{remedy}") from None
+        raise _unreachable(sheet, directory / SOCKET_NAME, error) from None
+    request = {"version": VERSION, "command": command, "sheet": str(sheet.absolute()), **fields}
+    with contextlib.suppress(OSError):  # its refusal may be waiting for us all the same
+        connection.sendall(encode(request))
     return connection
+
+
+def _unreachable(sheet: Path, address: Path, error: OSError) -> ControlError:
+    if isinstance(error, FileNotFoundError | NotADirectoryError | ConnectionRefusedError):
+        return NoGatewayError(f"no gateway is running for {sheet}: nothing listens on {address}")
+    remedy = "; be the gateway's user, or a member of its group" * isinstance(error, PermissionError)
+    return ControlError(f"cannot open {address}: {error.strerror or error}{remedy}")
 
 
 def accept(line: bytes) -> Message:

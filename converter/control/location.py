@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from converter.sheet.references import References
+from converter.sheet.state_directory import default_state_dir
 from converter.sheet.text.document import parse, read_text
 
 SOCKET_NAME = "control.sock"
-
-_SERVICE_STATE = Path("/var/lib/dsfg-converter")  # the unit keeps a folder here for each sheet
 
 
 @contextlib.contextmanager
@@ -23,13 +22,11 @@ def socket_address(directory: Path) -> Iterator[str]:
         os.close(descriptor)
 
 
-def state_directories(sheet: Path) -> list[Path]:
-    """Those to try. The sheet need not be valid, since someone may be editing it. Raises SheetError."""
-    folder = References(sheet.absolute().parent, at_station=False)
-    if written := _written_state_dir(sheet):
-        return [folder.path(written)]
-    of_service = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
-    return [folder.path("state"), *[Path(of_service)] * bool(of_service), _SERVICE_STATE / sheet.stem]
+def state_directory(sheet: Path) -> Path:
+    """The sheet need not be valid, since someone may be editing it. Raises SheetError."""
+    sheet = sheet.absolute()
+    written = _written_state_dir(sheet)
+    return References(sheet.parent, at_station=False).path(written) if written else default_state_dir(sheet)
 
 
 def _written_state_dir(sheet: Path) -> str | None:
@@ -39,6 +36,6 @@ def _written_state_dir(sheet: Path) -> str | None:
     for part in (own_line, text) if "state_dir" in text.lower() else ():
         root, _ = parse(part, sheet)
         node = root.entries.get("state_dir") if root else None
-        if node is not None and isinstance(node.value, str) and "\0" not in node.value:
+        if node is not None and isinstance(node.value, str) and node.value and "\0" not in node.value:
             return node.value
     return None

@@ -44,6 +44,14 @@ def field(message: Message, name: str, kind: type[Value], default: Value | None 
     return value
 
 
+def address(message: Message, name: str) -> tuple[int, int]:
+    """A common address and an object address. Raises ControlError."""
+    match message.get(name):
+        case [int() as common_address, int() as ioa]:
+            return common_address, ioa
+    raise ControlError(f"the request lacks a proper `{name}`")
+
+
 def texts(message: Message, name: str) -> list[str]:
     """Raises ControlError."""
     values = field(message, name, list, [])

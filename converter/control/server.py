@@ -6,21 +6,30 @@ import logging
 import os
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable
+from functools import partial
 from pathlib import Path
 
-from converter.control import bus_service, requests, tracing
+from converter.control import bus_service, point_testing, requests, tracing
 from converter.control.caller import SEND_TIMEOUT, Caller, HungUpError
 from converter.control.location import SOCKET_NAME, socket_address
 from converter.control.messages import MAX_REQUEST, VERSION, ControlError, Message, field
 from converter.gateway.gateway import Gateway
+from converter.gateway.reloading import Reloader
 
 MAX_CALLERS = 16
 REQUEST_TIMEOUT = 10.0
 _MODE = 0o660
 
-_COMMANDS: dict[str, Callable[[Gateway, Caller, Message], Awaitable[None]]] = {
+_Command = Callable[[Caller, Message], Awaitable[None]]
+
+_OF_GATEWAY: dict[str, Callable[[Gateway, Caller, Message], Awaitable[None]]] = {
     "status": requests.send_status,
+    "force": requests.force,
+    "release": requests.release,
+    "resend": requests.resend,
     "trace": tracing.trace,
+    "point-test": point_testing.point_test,
+    "point-test-results": point_testing.send_results,
     "bus": bus_service.lend_bus,
     "ask-bus": bus_service.ask_bus,
 }
@@ -29,11 +38,11 @@ log = logging.getLogger(__name__)
 
 
 @contextlib.asynccontextmanager
-async def control_socket(gateway: Gateway, sheet: Path) -> AsyncIterator[None]:
+async def control_socket(gateway: Gateway, reloader: Reloader) -> AsyncIterator[None]:
     """A gateway that cannot have its socket serves its control centres all the same."""
     directory = gateway.sheet.state_dir
     async with contextlib.AsyncExitStack() as cleanup:
-        server = _Server(gateway, sheet)
+        server = _Server(gateway, reloader)
         try:
             address = cleanup.enter_context(socket_address(directory))
             listener = cleanup.enter_context(socket.socket(socket.AF_UNIX))
@@ -65,9 +74,10 @@ def _remove(address: str) -> None:
 
 
 class _Server:
-    def __init__(self, gateway: Gateway, sheet: Path) -> None:
-        self._gateway = gateway
-        self._sheet = sheet.absolute()
+    def __init__(self, gateway: Gateway, reloader: Reloader) -> None:
+        self._sheet = reloader.path
+        self._commands: dict[str, _Command] = {name: partial(do, gateway) for name, do in _OF_GATEWAY.items()}
+        self._commands["reload"] = partial(requests.reload, reloader)
         self._calls: set[asyncio.Task[None]] = set()
 
     def welcome(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -97,12 +107,13 @@ class _Server:
     async def _answer(self, caller: Caller) -> None:
         try:
             request = await asyncio.wait_for(caller.receive(), REQUEST_TIMEOUT)
-            command = _COMMANDS.get(field(request, "command", str))
-            if command is None or request.get("version") != VERSION:
+            name = field(request, "command", str)
+            if name not in self._commands or request.get("version") != VERSION:
                 raise ControlError("the gateway is of another release than this command; restart it")
             # Two sheets may name one state directory. Only a look at what would change suits both.
-            if request.get("dry_run") is True or self._runs(field(request, "sheet", str)):
-                await command(self._gateway, caller, request)
+            is_a_look = name == "reload" and request.get("dry_run") is True
+            if is_a_look or self._runs(field(request, "sheet", str)):
+                await self._commands[name](caller, request)
             else:
                 text = f"no gateway is running for this sheet; the one in its state_dir runs {self._sheet}"
                 caller.offer({"error": text, "other_sheet": True})

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterator
 
 from converter.control.caller import Caller
-from converter.control.messages import ControlError, Message, texts
+from converter.control.messages import ControlError, Message, field, texts
 from converter.gateway import traces
 from converter.gateway.gateway import Gateway
 from converter.gateway.logs import TRACE_LAYERS, printable
@@ -24,6 +24,8 @@ async def trace(gateway: Gateway, caller: Caller, request: Message) -> None:
         caller.tell({"started": True})
         for layer in dict.fromkeys(layers):
             cleanup.enter_context(_passing_on(layer, stream, _DeviceFilter(devices) if devices else None))
+        if field(request, "pcap", bool, False):
+            cleanup.enter_context(gateway.capturing(lambda record: stream.put({"record": record.hex()})))
         await caller.stay()
 
 

@@ -5,24 +5,25 @@ import contextlib
 import logging
 import signal
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from converter.gateway.diagnostics import Diagnostics
+from converter.gateway.forces import Forces
 from converter.gateway.logs import audit_files
+from converter.gateway.points import Points
 from converter.iec.link101.driver import Driver
 from converter.iec.link104.server import ListenError, Server
-from converter.iec.pcap import Capture, CaptureError
-from converter.iec.station.host_clock import is_synchronised
+from converter.iec.pcap import Capture, CaptureError, Recorder
 from converter.iec.station.outstation import Outstation
 from converter.iec.store.store import EventStore, StoreError
-from converter.mapping.archives.station import Archives
-from converter.mapping.station import StationMapping
 from converter.sheet.settings import Sheet
 from converter.sources.opening import open_bus
 from converter.sources.source import BusError, OpenBus
 from converter.tunnel.server import Tunnel
+
+# Readies itself for a new sheet, and puts on the stack how to undo that. Raises GatewayError.
+Follower = Callable[[Sheet, contextlib.AsyncExitStack], Awaitable[None]]
 
 log = logging.getLogger(__name__)
 
@@ -31,41 +32,80 @@ class GatewayError(RuntimeError):
     """The gateway cannot start or go on. The text is for the user."""
 
 
-class Gateway:
-    """Use `async with running(sheet) as gateway: await gateway.wait()`."""
+def stations_on(sheet: Sheet, bus: str) -> list[str]:
+    return [device.address for device in sheet.devices if device.bus == bus]
 
-    def __init__(self, sheet: Sheet, store: EventStore, capture: Capture | None) -> None:
+
+class Gateway:
+    """Use `async with running(sheet) as gateway: await gateway.wait()`.
+
+    A reload replaces `sheet`, `buses` and the links, so look them up anew after each `await`.
+    """
+
+    def __init__(self, sheet: Sheet, store: EventStore) -> None:
         loop = asyncio.get_running_loop()
         self.sheet = sheet
         self.started = loop.time()
         self.buses: dict[str, OpenBus] = {
-            name: open_bus(bus, [d.address for d in sheet.devices if d.bus == name], sheet.timezone)
-            for name, bus in sheet.buses.items()
+            name: open_bus(bus, stations_on(sheet, name), sheet.timezone) for name, bus in sheet.buses.items()
         }
-        self.mapping = StationMapping(sheet, self.buses, loop)
-        self.archives = Archives(sheet, self.buses, loop)
-        self.diagnostics = Diagnostics(sheet, self.buses, loop)
+        self.points = Points(sheet, self.buses, loop)
+        self.mapping = self.points.mapping
         self.outstation = Outstation(
             sheet.outstation,
             sheet.timezone,
-            self.mapping.points + self.archives.points + self.diagnostics.points,
+            self.points.all,
             self.mapping.setpoints,
             self.mapping,
             store,
             loop,
             time.time,
         )
-        self.iec104: Server | None = None
-        self.iec101: Driver | None = None
-        if sheet.iec104 is not None:
-            self.iec104 = Server(sheet.iec104, self.outstation, capture.tap104 if capture else None)
-        if sheet.iec101 is not None:
-            self.iec101 = Driver(
-                sheet.iec101, self.outstation, capture.tap101(sheet.iec101) if capture else None
-            )
-        routes = [(device, self.buses[device.bus].exchange) for device in sheet.devices]
-        Tunnel(self.outstation, loop, [(device, exchange) for device, exchange in routes if exchange])
+        self.iec104 = None if sheet.iec104 is None else Server(sheet.iec104, self.outstation)
+        self.iec101 = None if sheet.iec101 is None else Driver(sheet.iec101, self.outstation)
+        self._tunnel = Tunnel(self.outstation, loop, ())
+        self.route_tunnel()
+        self.forces = Forces(self.outstation, loop)
+        self.followers: list[Follower] = []
+        self.reload_listeners: set[Callable[[], None]] = set()  # called in the turn that changes the sheet
+        self._captures: list[Callable[[bytes], None]] = []
+        self._bus_tasks: dict[OpenBus, asyncio.Task[None]] = {}
         self._ended: asyncio.Future[None] = loop.create_future()
+
+    def route_tunnel(self) -> None:
+        routes = [(device, self.buses[device.bus].exchange) for device in self.sheet.devices]
+        self._tunnel.change([(device, exchange) for device, exchange in routes if exchange])
+
+    @contextlib.contextmanager
+    def capturing(self, write: Callable[[bytes], None]) -> Iterator[None]:
+        """Meanwhile `write` gets a pcap record for each IEC frame."""
+        self._captures.append(write)
+        self.set_taps()
+        try:
+            yield
+        finally:
+            self._captures.remove(write)
+            self.set_taps()
+
+    def set_taps(self) -> None:
+        def write(record: bytes) -> None:
+            for capture in self._captures:
+                capture(record)
+
+        recorder = Recorder(write) if self._captures else None
+        if self.iec104 is not None:
+            self.iec104.tap = recorder.tap104 if recorder else None
+        if self.iec101 is not None and self.sheet.iec101 is not None:
+            self.iec101.tap = recorder.tap101(self.sheet.iec101) if recorder else None
+
+    def run_bus(self, bus: OpenBus) -> None:
+        task = self._bus_tasks[bus] = asyncio.create_task(bus.run())
+        task.add_done_callback(lambda _: None if task.cancelled() else self.stop(task.exception()))
+
+    async def stop_bus(self, bus: OpenBus) -> None:
+        if (task := self._bus_tasks.pop(bus, None)) is not None:
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
 
     def stop(self, error: BaseException | None = None) -> None:
         """Make `wait` return, or raise `error`."""
@@ -96,31 +136,33 @@ class Gateway:
         except BusError as error:
             raise GatewayError(str(error)) from error
 
-    async def _start(self, cleanup: contextlib.AsyncExitStack) -> None:
-        """Listeners come first: a gateway that cannot serve must not appear on a bus."""
-        self.outstation.time.watch_host(is_synchronised)
-        self.archives.start(self.outstation)
-        cleanup.callback(self.archives.close)
-        self.mapping.start(self.outstation)
-        self.diagnostics.start(self.outstation)
-        cleanup.callback(self.diagnostics.close)
+    async def _start(self) -> None:
+        """Listeners come first: a gateway that cannot serve must not appear on a bus, nor drop an event."""
+        self.points.start(self.outstation)
         if self.iec104 is not None:
             await self.iec104.start()
-            cleanup.push_async_callback(self.iec104.close)
         for bus in self.buses.values():
             await bus.start_listening()
-            cleanup.push_async_callback(bus.stop_listening)
-        self.outstation.prune(self.mapping.note_keys | self.archives.note_keys)
+        async with contextlib.AsyncExitStack() as undo:
+            for follow in self.followers:
+                await follow(self.sheet, undo)
+            undo.pop_all()
+        self.outstation.prune(self.points.note_keys)
         if self.iec101 is not None:
             self.iec101.start()
-            cleanup.push_async_callback(self.iec101.close)
         for bus in self.buses.values():
-            cleanup.push_async_callback(_cancel, self._supervise(bus.run))
+            self.run_bus(bus)
 
-    def _supervise(self, run: Callable[[], Coroutine[Any, Any, None]]) -> asyncio.Task[None]:
-        task = asyncio.create_task(run())
-        task.add_done_callback(lambda _: None if task.cancelled() else self.stop(task.exception()))
-        return task
+    async def _close(self) -> None:
+        self.forces.close()
+        async with contextlib.AsyncExitStack() as steps:  # the last one first
+            steps.callback(self.points.close)
+            for link in (self.iec104, self.iec101):
+                if link is not None:
+                    steps.push_async_callback(link.close)
+            for bus in self.buses.values():
+                steps.push_async_callback(bus.stop_listening)
+                steps.push_async_callback(self.stop_bus, bus)
 
     def _on_fault(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         """After a fault in a callback a point might stand still yet look good, so end and be restarted."""
@@ -129,24 +171,25 @@ class Gateway:
             self.stop(GatewayError("stopping after an internal fault; please report the lines above"))
 
 
-async def _cancel(task: asyncio.Task[None]) -> None:
-    task.cancel()
-    await asyncio.gather(task, return_exceptions=True)
-
-
 @contextlib.asynccontextmanager
-async def running(sheet: Sheet, pcap: Path | None = None) -> AsyncIterator[Gateway]:
-    """Raises GatewayError when the station cannot start."""
+async def running(
+    sheet: Sheet, pcap: Path | None = None, attach: Callable[[Gateway], None] = lambda gateway: None
+) -> AsyncIterator[Gateway]:
+    """`attach` sees the gateway before it starts. Raises GatewayError when the station cannot start."""
     loop = asyncio.get_running_loop()
     async with contextlib.AsyncExitStack() as cleanup:
         try:
             store = cleanup.enter_context(contextlib.closing(EventStore(sheet.state_dir, loop)))
             cleanup.enter_context(audit_files(sheet.state_dir))
             capture = cleanup.enter_context(contextlib.closing(Capture(pcap))) if pcap else None
-            gateway = Gateway(sheet, store, capture)
+            gateway = Gateway(sheet, store)
+            if capture is not None:
+                cleanup.enter_context(gateway.capturing(capture.write))
             cleanup.callback(loop.set_exception_handler, loop.get_exception_handler())
             loop.set_exception_handler(gateway._on_fault)
-            await gateway._start(cleanup)
+            cleanup.push_async_callback(gateway._close)
+            attach(gateway)
+            await gateway._start()
         except (StoreError, CaptureError, ListenError, BusError) as error:
             raise GatewayError(str(error)) from error
         yield gateway

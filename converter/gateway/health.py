@@ -1,8 +1,14 @@
 """What is wrong with a gateway, in words."""
 
+from collections import Counter
+from itertools import islice
+
 from converter.gateway import status
+from converter.gateway.forces import spell
 from converter.gateway.gateway import Gateway
 from converter.gateway.logs import printable
+
+MAX_NAMED = 20  # forced points
 
 
 def problems(gateway: Gateway) -> list[str]:
@@ -29,12 +35,22 @@ def remarks(gateway: Gateway) -> list[str]:
             )
         if channel.lost:
             found.append(f"{channel.name}: {channel.lost} events were lost to a full queue")
+    gaps = sum((output.gaps for output in gateway.points.archives.outputs), Counter[str]())
+    if gaps:
+        counts = ", ".join(f"{count} {cause.replace('_', ' ')}" for cause, count in gaps.items())
+        found.append(f"archive points have had gaps since the start ({counts}); the log names them")
     return [printable(line) for line in found] + cautions(gateway)
 
 
 def cautions(gateway: Gateway) -> list[str]:
     """Why the control centres may not be getting the plain truth."""
     found = []
-    if not gateway.outstation.time_is_valid:
-        found.append("time tags are invalid until a control centre sets the clock")
+    forces, clock = gateway.forces, gateway.outstation.time
+    if clock.problem:
+        found.append(f"time tags {'may be wrong' if clock.valid else 'are invalid'}: {clock.problem}")
+    if forces.tester is not None:
+        found.append(f"{forces.tester} runs a point test, so every set-point and command is refused")
+    found += [f"point {spell(one)} is {forces.describe(one)}" for one in islice(forces.active, MAX_NAMED)]
+    if len(forces.active) > MAX_NAMED:
+        found.append(f"{len(forces.active) - MAX_NAMED} more points are forced")
     return [printable(line) for line in found]

@@ -11,10 +11,13 @@ from converter.gateway.gateway import Gateway
 from converter.iec.asdu import TypeId
 from converter.iec.elements import EVENT_TYPES
 from converter.iec.points import CounterQuality, Kind, Quality
+from converter.mapping.archives.output import ArchiveOutput
 from converter.mapping.device import DeviceMapping
+from converter.mapping.judging import judge
 from converter.mapping.outputs import OnlineOutput, Output
-from converter.mapping.scaling import NORMALIZED_ONE, Line
+from converter.mapping.scaling import NORMALIZED_ONE
 from converter.mapping.totals import TotalOutput
+from converter.polling.reading import Reading
 from converter.sheet.settings import Event, Measurement
 from converter.sources.source import BusHealth, OpenBus
 
@@ -68,13 +71,23 @@ class ChannelStatus:
 
 def points(gateway: Gateway) -> Iterator[PointStatus]:
     """Those with a value. Always the same points in the same order, until the sheet is reloaded."""
+    forces = gateway.forces
+    for point in _true_points(gateway):
+        forced = forces.describe((point.common_address, point.ioa)) if forces.active else None
+        yield point if forced is None else point._replace(forced=forced)
+
+
+def _true_points(gateway: Gateway) -> Iterator[PointStatus]:
     now = asyncio.get_running_loop().time()
     for device in gateway.mapping.devices:
         if (online := device.points.online) is not None:
             yield _own_point(device.settings.name, "Online", "online", online)
         for output in device.points.outputs:
             yield _point(gateway, device.settings.name, output, now)
-    for own in gateway.diagnostics.outputs:
+    for archived in gateway.points.archives.outputs:
+        behind = max(archived.behind.values(), default=None)
+        yield _point(gateway, archived.device.name, archived, now)._replace(behind=behind)
+    for own in gateway.points.diagnostics.outputs:
         yield _own_point(OWN_DEVICE, own.condition.replace("_", " ").capitalize(), "diagnostic", own)
 
 
@@ -110,12 +123,12 @@ def _own_point(device: str, name: str, kind: str, output: OnlineOutput | Diagnos
     )
 
 
-def _point(gateway: Gateway, device: str, output: Output, now: float) -> PointStatus:
-    entry, point, frozen = output.entry, output.point, None
+def _point(gateway: Gateway, device: str, output: Output | ArchiveOutput, now: float) -> PointStatus:
+    entry, point, frozen, reason = output.entry, output.point, None, output.reason if output.quality else ""
     if isinstance(output, TotalOutput) and output.frozen.sequence:
         frozen = (output.frozen.value, output.frozen.sequence, CounterQuality(output.frozen.flags))
-    value = output.value / NORMALIZED_ONE if point.kind is Kind.NORMALIZED else output.value
-    scale = entry.scale if isinstance(entry, Measurement) else None
+        if not reason and output.freeze_reason:
+            reason = f"the last freeze is not good: {output.freeze_reason}"
     is_untagged = point.kind is Kind.TOTAL and not gateway.sheet.outstation.total_time_tags
     return PointStatus(
         device,
@@ -124,14 +137,22 @@ def _point(gateway: Gateway, device: str, output: Output, now: float) -> PointSt
         "event" if isinstance(entry, Event) else point.kind.value.replace("single", "indication"),
         point.common_address,
         point.ioa,
-        value,
+        output.value / NORMALIZED_ONE if point.kind is Kind.NORMALIZED else output.value,
         entry.unit,
         output.quality,
         None if output.read_at is None else now - output.read_at,
         TypeId.TOTAL if is_untagged else EVENT_TYPES[point.kind],
         frozen,
-        Decimal(f"{float(Line(scale).x_at(Decimal(value))):.5g}") if scale else None,
+        _unscaled(output) if isinstance(entry, Measurement) and entry.scale else None,
+        reason,
+        output.raw,
     )
+
+
+def _unscaled(output: Output | ArchiveOutput) -> Decimal | None:
+    if isinstance(output, Output):
+        return output.number
+    return judge(Reading(output.raw), output.entry.data_type)[0]
 
 
 def _device(device: DeviceMapping, bus: OpenBus) -> DeviceStatus:

@@ -89,7 +89,7 @@ def value_note(point: "PointStatus") -> str:
 
 def explanation(reason: str, raw: str) -> str:
     """Why a point is not good, with what the device last said."""
-    if not reason or not raw:
+    if not reason or not raw or repr(raw) in reason:
         return reason
     return f'{reason}; last text from the device: "{raw[:_LONGEST_RAW]}{"…" * (len(raw) > _LONGEST_RAW)}"'
 

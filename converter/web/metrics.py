@@ -1,4 +1,4 @@
-"""Figures for Prometheus. Points are only counted: a series for each would swamp a large station."""
+"""Figures for Prometheus. Only archive points have series of their own: more would swamp a large station."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -10,6 +10,7 @@ from converter import __version__
 from converter.gateway import status
 from converter.gateway.gateway import Gateway
 from converter.gateway.health import problems
+from converter.mapping.archives.output import Gap
 from converter.web.point_table import PointTable
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -46,6 +47,8 @@ class Metrics(Collector):
         yield from self._buses()
         yield from self._devices()
         yield from self._channels()
+        yield from self._archives()
+        yield from self._cautions()
 
     def _buses(self) -> Iterator[Metric]:
         buses = [((name,), bus) for name, bus in status.buses(self._gateway).items()]
@@ -81,6 +84,22 @@ class Metrics(Collector):
         yield _family("queue_depth", "Events that are not yet acknowledged.", "channel", depths)
         losses = ((key, channel.lost) for key, channel in channels)
         yield _family("events_lost_total", "Events lost to a full queue.", "channel", losses)
+
+    def _archives(self) -> Iterator[Metric]:
+        outputs = [
+            ((one.device.name, f"{one.point.common_address}/{one.point.ioa}"), one)
+            for one in self._gateway.points.archives.outputs
+        ]
+        behind = (((*key, name), count) for key, one in outputs for name, count in one.behind.items())
+        text = "Entries that the device holds, and that are not queued yet."
+        yield _family("archive_behind_entries", text, "device point channel", behind)
+        gaps = (((*key, gap.value), one.gaps[gap]) for key, one in outputs for gap in Gap)
+        yield _family("archive_gaps_total", "Breaks in an archive's entries.", "device point cause", gaps)
+
+    def _cautions(self) -> Iterator[Metric]:
+        forced, clock = len(self._gateway.forces.active), self._gateway.outstation.time
+        yield _family("forced_points", "Points that an engineer has forced.", "", [((), forced)])
+        yield _family("clock_ok", "Whether the clock is set and synchronised.", "", [((), not clock.problem)])
 
 
 def _family(name: str, text: str, labels: str, samples: Iterable[tuple[Sequence[str], float]]) -> Metric:

@@ -113,10 +113,11 @@ function showList(id, lines) {
 
 const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
-function showVerdict({ problems, notes, good, values }) {
+function showVerdict({ problems, notes, good, values, forced, timeIsValid }) {
   if (problems.length) setVerdict("bad", counted(problems.length, "problem"));
   else if (good < values) setVerdict("doubtful", `${counted(values - good, "point")} not good`);
-  else if (notes.length) setVerdict("doubtful", `all points good, ${counted(notes.length, "note")}`);
+  else if (forced) setVerdict("doubtful", `${counted(forced, "point")} forced`);
+  else if (!timeIsValid) setVerdict("doubtful", "time tags invalid");
   else setVerdict("good", "all points good");
   showList("problems", problems);
   showList("notes", notes);

@@ -8,6 +8,7 @@ from converter import __version__
 from converter.gateway import health, status, wording
 from converter.gateway.gateway import Gateway
 from converter.gateway.logs import printable
+from converter.iec.timetag import local_time
 from converter.sources.source import BusHealth
 from converter.web.journal import Journal, Line
 from converter.web.point_table import PointTable, Row, ValuelessRow
@@ -39,6 +40,8 @@ def snapshot(
         "uptime": wording.age_text(asyncio.get_running_loop().time() - gateway.started),
         "problems": health.problems(gateway),
         "notes": health.cautions(gateway),
+        "forced": len(gateway.forces.active),
+        "timeIsValid": gateway.outstation.time_is_valid,
         "buses": [_bus(name, bus) for name, bus in status.buses(gateway).items()],
         "channels": [_channel(channel) for channel in status.channels(gateway)],
         "devices": [_device(device) for device in status.devices(gateway)],
@@ -125,6 +128,6 @@ def _lines(lines: Iterable[Line], gateway: Gateway) -> list[tuple[str, str, str]
     """Newest first."""
     zone = gateway.sheet.timezone
     return [
-        (f"{datetime.fromtimestamp(moment, zone):%d %b %H:%M:%S}", label, text)
+        (f"{local_time(moment, zone):%d %b %H:%M:%S}", label, text)
         for moment, label, text in reversed(list(lines))
     ]

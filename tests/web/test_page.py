@@ -62,6 +62,12 @@ def test_the_page_shows_text_as_text_follows_the_station_and_notices_a_lost_gate
         assert flow.locator("polyline").get_attribute("points").endswith(",0")
         expect(page.locator("#traffic")).to_contain_text("bba=200.25")
 
+        page.set_viewport_size({"width": 360, "height": 700})
+        for part in (".value", ".quality"):
+            box = flow.locator(part).bounding_box()
+            assert 0 <= box["x"] < box["x"] + box["width"] <= 360
+        expect(flow.locator(".quality")).to_contain_text('(status 2); last text from the device: "200.25"')
+
         page.get_by_label("Only not good").check()
         expect(page.locator("#points tr")).to_contain_text(["Flow"])
         expect(page.locator("#count")).to_have_text("1 of 6")

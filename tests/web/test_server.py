@@ -8,6 +8,7 @@ import sys
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from converter.commissioning.listing import count_points
 from converter.gateway import health
 from converter.lines.settings import Endpoint
 from converter.web import client_limits, point_table
@@ -29,7 +30,7 @@ async def test_points_come_with_value_unit_quality_age_and_trend(tmp_path):
         data = await web.snapshot(condition=all_good)
         assert [(p["name"], p["value"], p["unit"], p["note"]) for p in data["points"][1:4]] == [
             ("Flow", "1234.5", "m³/h", ""),
-            ("Pressure", "42.499", "bar", "sent as 0.42499"),
+            ("Pressure", "42.5", "bar", "sent as 0.42499"),
             ("Volume", "12345678901234567", "", ""),
         ]
         assert data["devices"][0]["nameplate"] == [
@@ -41,6 +42,54 @@ async def test_points_come_with_value_unit_quality_age_and_trend(tmp_path):
         assert (flow["quality"], flow["severity"], flow["age"][-2:]) == ("substituted", "doubtful", " s")
         assert (flow["trend"][0], flow["trend"][-1]) == (0, 100)
         assert [(await web.snapshot(query))["found"] for query in ("notGood", "filter=subst")] == [1, 1]
+
+
+KINDS = """
+diagnostics: {store_failing: {ioa: 99}}
+devices:
+  - name: Run
+    address: A
+    common_address: 1
+    tunnel: {ioa: 900, attention_ioa: 901}
+    indications:
+      - {element: bhfc, ioa: 1, every: 1s, type: double, bit: 0, off_bit: 1}
+      - {element: bhfc, ioa: 2, every: 1s, type: bitstring}
+    measurements:
+      - {element: bdde, ioa: 300, every: 1s, unit: bar, type: scaled,
+         scale: {x0: 0, x100: 10, y0: 0, y100: 1000}}
+      - {element: bba, ioa: 3, every: 1s, data_type: hex}
+      - {element: bbb, ioa: 36, every: 1s}
+    setpoints:
+      - {element: bckba, ioa: 5}
+"""
+
+
+async def test_every_point_of_the_sheet_is_listed_with_its_type_and_why_it_is_not_good(tmp_path):
+    pins = {"bhfc": "11", "bdde": "43", "bba": "12.5"}
+    async with station_with_page(tmp_path, KINDS, pins, wait=False) as web:
+        web.site.station.device("A").faults.refuse = {"bbb"}
+        data = await web.snapshot(
+            condition=lambda data: data["good"] == 3 and "refuse" in data["points"][4]["reason"]
+        )
+        double, word, scaled, mistyped, _, own, *others = data["points"]
+        assert data["total"] == count_points(web.gateway.sheet) == 9
+        assert [(p["type"], p["value"]) for p in (double, word, own)] == [
+            *(("31", "on"), ("33", "0x00000011"), ("30", "0"))
+        ]
+        assert [(p["type"], p.get("value")) for p in others] == [("50/63", None), *[("120-126", None)] * 2]
+        assert [scaled[key] for key in ("value", "unit", "note", "quality", "octets")] == [
+            *("43", "bar", "sent as 1000", "overflow", "44,1,0")
+        ]
+        assert "scale" in scaled["reason"] and "12.5" in mistyped["reason"] and "hex" in mistyped["reason"]
+        for words, found in {
+            "type+36": [3, 36],
+            "type+3": [],
+            "TK63": [5],
+            "44,1,0": [300],
+            "4.1.0": [],
+        }.items():
+            points = (await web.snapshot(f"filter={words}"))["points"]
+            assert [point["address"] for point in points] == [f"1/{ioa}" for ioa in found]
 
 
 async def test_healthz_and_metrics_tell_what_is_wrong(tmp_path):

@@ -1,0 +1,162 @@
+"""The gateway's part in a point test. Whatever it has changed ends with the connection."""
+
+import asyncio
+import json
+import os
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from converter.control.caller import Caller
+from converter.control.messages import ControlError, Message, address, encode, field
+from converter.control.requests import find_point, parse_forced
+from converter.gateway.forces import MAX_DURATION, Address, record_change
+from converter.gateway.gateway import Gateway
+from converter.gateway.wording import DOUBLE_STATES, sent_text
+from converter.iec.points import Kind, Setpoint
+from converter.mapping.scaling import NORMALIZED_ONE
+
+LOG_NAME = "point-test.jsonl"
+LOG_VERSION = 1
+MAX_LOG = 32 * 1024 * 1024
+IDLE_LIMIT = 1800.0  # a test that was forgotten must not refuse commands for ever
+_SLICE = 200  # results to a message
+
+
+async def send_results(gateway: Gateway, caller: Caller, request: Message) -> None:
+    results = iter(await asyncio.to_thread(_read_log, gateway.sheet.state_dir / LOG_NAME))
+    while part := list(islice(results, _SLICE)):
+        await caller.send({"results": part})
+    await caller.send({"end": True})
+
+
+async def point_test(gateway: Gateway, caller: Caller, request: Message) -> None:
+    if gateway.forces.tester is not None:
+        raise ControlError(f"a point test is running already, by {gateway.forces.tester}")
+    test = _Test(gateway, caller)
+    try:
+        if field(request, "restart", bool, False):
+            await test.set_results_aside()
+        await caller.send({"user": caller.user})
+        await send_results(gateway, caller, request)
+        test.refuse_commands()
+        while True:
+            async with asyncio.timeout(IDLE_LIMIT):
+                message = await caller.receive()
+            caller.tell({"number": field(message, "number", int)} | await test.obey(message))
+    except TimeoutError:
+        raise ControlError(f"the test has ended after {IDLE_LIMIT / 60:g} min without an answer") from None
+    finally:
+        test.end()
+
+
+class _Test:
+    def __init__(self, gateway: Gateway, caller: Caller) -> None:
+        self._gateway = gateway
+        self._caller = caller
+        self._log = gateway.sheet.state_dir / LOG_NAME
+        self._forced: Address | None = None
+        gateway.forces.tester = f"user {caller.user}"
+        record_change(caller.name, "began a point test; every set-point and command is refused")
+
+    def refuse_commands(self) -> None:
+        """All of them: a control centre with a wrong address is just what the test is there to find."""
+        for setpoint in self._gateway.mapping.setpoints:
+            place = setpoint.common_address, setpoint.ioa
+            self._gateway.outstation.setpoints.under_test[place] = partial(self._witness, setpoint)
+        self._gateway.reload_listeners.add(self.refuse_commands)
+
+    def end(self) -> None:
+        self._release()
+        self._gateway.reload_listeners.discard(self.refuse_commands)
+        self._gateway.outstation.setpoints.under_test.clear()
+        self._gateway.forces.tester = None
+        record_change(self._caller.name, "ended the point test")
+
+    async def obey(self, message: Message) -> Message:
+        if "force" in message:
+            return self._force(message)
+        if "record" in message:
+            await asyncio.to_thread(_append, self._log, field(message, "record", dict))
+        else:
+            self._release()
+        return {}
+
+    async def set_results_aside(self) -> None:
+        try:
+            await asyncio.to_thread(self._log.replace, self._log.with_suffix(".1.jsonl"))
+        except FileNotFoundError:
+            return
+        except OSError as error:
+            raise ControlError(f"cannot set {self._log} aside: {error.strerror}") from None
+        record_change(self._caller.name, "set the results of the earlier point test aside")
+
+    def _force(self, message: Message) -> Message:
+        place, number = address(message, "force"), field(message, "number", int)
+        point, scale = find_point(self._gateway, place)
+        is_good = field(message, "good", bool) and point.kind is not Kind.TOTAL
+        value = parse_forced(point, scale, field(message, "value", str), "good" if is_good else None)
+        if self._forced != place:
+            self._release()
+        self._forced = place
+
+        def acknowledged(centre: str) -> None:
+            self._caller.tell({"acknowledged": number, "centre": centre})
+
+        centres = self._gateway.forces.force(point, value, MAX_DURATION, self._caller.name, acknowledged)
+        return {"centres": centres, "value": value.text, "sent_as": value.sent_as, "flags": value.flag_names}
+
+    def _release(self) -> None:
+        if self._forced is not None:
+            self._gateway.forces.release(self._forced, self._caller.name)
+        self._forced = None
+
+    def _witness(
+        self, setpoint: Setpoint, peer: str, type_id: int, verb: str, wire: float | None, fault: str
+    ) -> None:
+        command = {"peer": peer, "type_id": type_id, "verb": verb, "fault": fault}
+        value = "(secret)" if wire is None else _command_text(setpoint.kind, wire)
+        place = [setpoint.common_address, setpoint.ioa]
+        self._caller.offer({"received": place, "command": command | {"value": value}})
+
+
+def _command_text(kind: Kind, wire: float) -> str:
+    if kind in (Kind.SINGLE, Kind.DOUBLE):
+        return DOUBLE_STATES[int(wire) + (kind is Kind.SINGLE)]
+    return sent_text(kind.value, wire / NORMALIZED_ONE if kind is Kind.NORMALIZED else wire)
+
+
+def _append(path: Path, result: Message) -> None:
+    try:
+        with path.open("ab") as file:
+            if file.tell() > MAX_LOG:
+                raise ControlError(f"{path} is full; write the record, and then use --restart")
+            # The line break in front closes a line that a power cut has torn.
+            file.write(b"\n" + encode({"version": LOG_VERSION, "result": result}))
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise ControlError(f"cannot store the result in {path}: {error.strerror}") from None
+
+
+def _read_log(path: Path) -> list[Message]:
+    """The last result of each point."""
+    try:
+        with path.open("rb") as file:
+            return list({str(result.get("point")): result for result in _results(file)}.values())
+    except FileNotFoundError:
+        return []
+    except OSError as error:
+        raise ControlError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _results(lines: Iterator[bytes]) -> Iterator[Message]:
+    for line in lines:
+        try:
+            entry = json.loads(line)
+        except ValueError:
+            continue
+        match entry:
+            case {"version": version, "result": dict() as result} if version == LOG_VERSION:
+                yield result
