@@ -1,0 +1,1 @@
+"""The papers of a handover, as printable HTML or xlsx, in English or German."""
