@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from converter.sim.switches import apply_switch
+from tests.support.command import call, rows
 from tests.support.gateway import Site
 from tests.support.objects import IV, NT, command
 from tests.support.scada import Scada
@@ -59,3 +60,45 @@ def test_each_fault_of_a_meter_shows_in_the_quality_and_passes_without_a_restart
             apply_switch(site.station, f"Meter:{fault.partition('=')[0]}=off")
             scada.wait_for({3: (last + 1.5, 0)})
         assert "longer than 65536 characters" in site.gateway.log
+
+
+SLOW_AND_ARCHIVE = """\
+version: 1
+buses:
+  slow: {protocol: iec62056-21, port: "tcp://127.0.0.1:$slow", baud: 9600}
+  modem: {protocol: iec62056-21, port: "tcp://127.0.0.1:$modem", baud: 9600}
+iec104: {listen: "127.0.0.1:$port"}
+outstation: {interrogation: fresh, interrogation_timeout: 200ms}
+devices:
+  - name: Meter
+    bus: slow
+    common_address: 1
+    time_tags: device
+    measurements: [{element: "24.3.0", ioa: 3, every: 200ms}]
+  - name: Converter
+    bus: modem
+    common_address: 2
+    dialogue: lis200
+    password: "4711"
+    totals: [{element: "2:302", ioa: 4, archive: true, every: 60min}]
+"""
+
+
+def test_a_slow_meter_stays_good_beside_a_converter_that_gives_its_archive_and_is_read_by_hand(tmp_path):
+    site = Site(tmp_path, SLOW_AND_ARCHIVE, slow=free_port(), modem=free_port())
+    for switch in ("Meter:stamped", "Meter:pin.24.3.0=3575.5*m3"):
+        apply_switch(site.station, switch)
+    with site:
+        centre = site.centre()
+        first = centre.expect(ioa=3, quality=0)
+        assert (first.value, first.time.minute, first.time.second) == (3575.5, 0, 0)
+        good = len(centre.seen)
+        apply_switch(site.station, "Meter:slow=2")
+        result = call("read", "--sheet", site.path, "--device", "Converter", "1:180", "--format", "csv")
+        assert rows(result)[0]["value"] == "1"
+        centre.send(command(100, 0, b"\x14", common_address=1))
+        centre.expect(ioa=3, cause=20)
+        apply_switch(site.station, "Meter:pin.24.3.0=3576.5*m3")
+        centre.expect(ioa=3, value=3576.5)
+        assert {point.quality for point in centre.seen[good:] if point.ioa == 3} == {0}
+        assert any(point.ioa == 4 and point.value > 0 for point in centre.seen)
