@@ -2,9 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 ARCH ?= x86-64
 LOWEST := build/lowest
-# These meet every dependency, and need no test peer.
+# These meet every dependency, and need no test peer and little time.
 LOWEST_TESTS := tests/cli/test_validate.py tests/cli/test_tables.py tests/cli/test_demo.py \
-	tests/web/test_server.py tests/tables/formats tests/sheet/text tests/lines/test_line.py
+	tests/web/test_server.py tests/tables/formats tests/sheet/text tests/lines/test_line.py \
+	-k "not hints and not ten_thousand"
 
 .PHONY: demo test check bench soak fuzz bundle lowest
 

@@ -193,7 +193,13 @@ async def test_a_withdrawn_write_never_leaves_a_tcp_connection():
 async def test_a_slow_close_holds_up_only_the_next_opening(pty, uart, monkeypatch):
     line, listener = await opened(pty.path)
     last_bit, close = threading.Event(), serial.Serial.close
-    monkeypatch.setattr(serial.Serial, "close", lambda port: last_bit.wait(30) and close(port))
+
+    def slow_close(port):
+        if port.is_open:  # the garbage collector closes those of other tests once more
+            last_bit.wait(5)
+        close(port)
+
+    monkeypatch.setattr(serial.Serial, "close", slow_close)
     monkeypatch.setattr(termios, "tcdrain", lambda _: pytest.fail("that blocks"))
     line.close("done")
     again = asyncio.create_task(line.open())
