@@ -139,8 +139,8 @@ def test_every_key_of_a_bus_arrives():
     assert (bus.nameplate.serial, bus.nameplate.year, bus.nameplate.instance_type) == ("007", 2020, "S")
     assert bus.nameplate.commissioned == datetime(2021, 7, 1, tzinfo=ZoneInfo("Europe/Berlin"))
     assert (bus.dial_in.listen, bus.dial_in.allow) == (Endpoint("::", 8000), (ip_network("10.0.0.0/8"),))
-    assert (bus.dial_in.id, bus.dial_in.password.reveal()) == ("NORD", "pw")
-    assert (bus.dial_in.allow_writes, bus.dial_in.idle_timeout) == (True, 9)
+    assert (bus.dial_in.id, bus.dial_in.logins[0].password.reveal()) == ("NORD", "pw")
+    assert (bus.dial_in.logins[0].allow_writes, bus.dial_in.idle_timeout) == (True, 9)
 
 
 def test_every_key_of_the_101_link_arrives():

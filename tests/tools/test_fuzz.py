@@ -36,7 +36,14 @@ DEPTHS = {
     "scan": "_points",
     "sheet": "list_points",
     "csv": "Indexes.__init__",
-    "xlsx": "_unmerge",
+    "xlsx": "Worksheet._unmerge",
+    "push": "crc16",
+    "programming": "Session.sign_off",
+    "lis200": "_Lock.close",
+    "meter_text": "Table.rows",
+    "ipt": "Slave._hear_response",
+    "certificates": "_revocation_list",
+    "archives": "ArchiveOutput.leap",
 }
 
 

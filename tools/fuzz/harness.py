@@ -11,6 +11,9 @@ _MODULES = {
     "station": ("asdu", "answers", "files"),
     "links": ("iec104", "unbalanced", "balanced"),
     "meters": ("dialogue", "push", "programming", "lis200", "meter_text"),
+    "ipt": ("ipt",),
+    "certificates": ("certificates",),
+    "archives": ("archives",),
     "replies": ("tunnel", "queries", "scan"),
     "sheets": ("sheet", "csv", "xlsx"),
 }
