@@ -21,12 +21,14 @@ from converter.sheet.keys import scalars
 from converter.sheet.loader import load_sheet
 from converter.sheet.settings import Sheet
 from converter.sim.devices import models
-from converter.sim.devices.device import NOTICE
+from converter.sim.devices.device import NOTICE, Routine
+from converter.sim.devices.recorder import END_OF_INTERVAL
 from converter.sim.station import Options, SimulatedStation
 
 _DEFAULT_PORT = 2404
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _COUNTER_INTERVAL = 2.0
+_RECORDING_INTERVAL = 5.0  # in place of an hour
 _DURATION = options.Value("duration", scalars.duration("10ms", "24h"))
 
 
@@ -72,6 +74,14 @@ def lively_station(sheet: Sheet) -> SimulatedStation:
         device.stop_routines()
         device.routines[NOTICE] = models.come_and_go(device, NOTICE, 4 + 3 * index, 6)
     models.analyse_every(station.device("Chromatograph"), 3)
+    recorder = station.device("Recorder")
+
+    def record() -> float:
+        recorder.recorder.append("caa")
+        recorder.raise_attention(END_OF_INTERVAL)
+        return _RECORDING_INTERVAL
+
+    recorder.routines["recording"] = Routine(record, _RECORDING_INTERVAL)
     return station
 
 
@@ -87,7 +97,7 @@ def hints(port: int, page: Endpoint) -> list[tuple[str, str]]:
     return [
         ("Status page", f"http://{page}/"),
         *(centre if Path("tools/scada.py").is_file() else ()),  # only a clone has it
-        ("Archive", f"{tunnel} --archive caafd --from 9990"),
+        ("Archive", f"{tunnel} --archive caafd --from 9990 --to 10000"),
     ]
 
 

@@ -14,6 +14,9 @@ buses:
 iec104:
   listen: 127.0.0.1:2404
 
+outstation:
+  order: alarms_first
+
 devices:
   - name: Run 1
     address: A
@@ -102,5 +105,9 @@ devices:
     tunnel: {ioa: 490, attention_ioa: 491}
     measurements:
       - {name: Archive entries, element: caad, ioa: 410, every: 1min}
+      - {name: Recorded pressure, unit: bar, element: caahd, ioa: 411, archive: true}
+    totals:
+      - {name: Recorded volume, unit: m³, element: caafd, ioa: 420, archive: true, value: difference}
     events:
       - {name: Last event, element: aea, time_element: aeb, ioa: 430, attention: 200ms}
+      - {name: Logbook of run 1, element: cbaad, ioa: 431, archive: true}

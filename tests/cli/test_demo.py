@@ -24,8 +24,8 @@ def test_points_of_every_kind_are_good_and_move_and_the_hints_work(tmp_path):
         assert len(follow("Archive").splitlines()) == 1 + 11
         with urllib.request.urlopen(f"{hint(demo, 'Status page')}healthz") as health:
             assert health.readline() == b"ok\n"
-        # An indication, the three measurement types, a total, an event, a read-back and an analysis.
-        moving = [f"1/{ioa}" for ioa in (102, 110, 112, 113, 120, 130, 150, 310)]
+        # An indication, three types of measurement, a total, an event, a read-back, an analysis, archives.
+        moving = [f"1/{ioa}" for ioa in (102, 110, 112, 113, 120, 130, 150, 310, 411, 431)]
         wait_for(lambda: all(len(points(demo)[address]) > 1 for address in moving))
         assert all(line.endswith(" (good)") for lines in points(demo).values() for line in lines)
 
@@ -40,7 +40,7 @@ def test_a_terminal_of_80_by_24_gets_a_live_table_and_its_cursor_back():
     os.close(terminal)
     shown = b""
     try:
-        while b"32 of 32 points good" not in shown:
+        while b"35 of 35 points good" not in shown:
             shown += os.read(screen, 65536)
         process.send_signal(signal.SIGTERM)
         with contextlib.suppress(OSError):
