@@ -107,7 +107,7 @@ def is_time_unit(unit: str) -> bool:
 def plain_unit(unit: str) -> str:
     """Without what people vary: Nm³/h is m3/h, bar(a) is bar, and Minuten is min."""
     unit = re.sub(r"\(.*|abs\.?$|[\s°.-]", "", unicodedata.normalize("NFKC", unit).casefold())
-    unit = re.sub(r"[nb](?=m3)", "", unit).replace("bara", "bar").replace("kwh/h", "kw")
+    unit = re.sub(r"[nb](?=m3)", "", unit).replace("bara", "bar").replace("kwh/h", "kw").replace("mol%", "%")
     return _UNITS[unit] if is_time_unit(unit) else unit
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import xlrd
 from xlrd.biffh import XLRDError
-from xlrd.compdoc import CompDocError
+from xlrd.compdoc import CompDoc, CompDocError
 
 from converter.tables.formats import worksheet as cells
 from converter.tables.formats.grid import EMPTY, Budget, Cell, Grid, Hiding, text_cell
@@ -20,6 +20,7 @@ def read_xls(data: bytes, place: Place, report: Report) -> Iterator[Grid]:
     if len(data) > MAX_XLS_BYTES:
         raise TableError(f"this .xls workbook is larger than {MAX_XLS_BYTES >> 20} MiB; save it as .xlsx")
     try:
+        _refuse_circles(data)
         book = xlrd.open_workbook(
             file_contents=data, logfile=io.StringIO(), formatting_info=True, on_demand=True, ragged_rows=True
         )
@@ -37,6 +38,20 @@ def read_xls(data: bytes, place: Place, report: Report) -> Iterator[Grid]:
             f"this workbook has a password, or it is damaged ({shown(str(error))}); "
             "save it as .xlsx without a password"
         ) from error
+
+
+def _refuse_circles(data: bytes) -> None:
+    """xlrd would follow a damaged chain of small sectors until the memory is full."""
+    following = CompDoc(data, logfile=io.StringIO()).SSAT
+    sound: set[int] = set()
+    for sector in range(len(following)):
+        chain: set[int] = set()
+        while 0 <= sector < len(following) and sector not in sound:
+            if sector in chain:
+                raise CompDocError("its sectors run in a circle")
+            chain.add(sector)
+            sector = following[sector]
+        sound |= chain
 
 
 def _read(book: xlrd.Book, index: int, worksheet: Worksheet, budget: Budget) -> Grid:

@@ -8,7 +8,7 @@ from converter.sheet.keys.scalars import BOOLEAN
 from converter.sheet.keys.station_scalars import IOA, STATION
 from converter.sheet.settings import CODE_ELEMENTS
 from converter.tables.columns import Data
-from converter.tables.importing.draft import Draft
+from converter.tables.importing.draft import Draft, has_revision
 from converter.tables.report import Place, Report
 from converter.tables.values import meaning
 
@@ -106,11 +106,9 @@ def _give_cycle(draft: Draft, every: str) -> int:
     count = 0
     for device in draft.devices:
         # Read in a cycle only, the revision bit could come later than the first result of test gas.
-        has_revision = any(
-            meaning(point.get("revision", "no"), BOOLEAN) is True for point in device.get("indications", ())
-        )
+        keys = {"every": every} | ({"attention": _AFTER_ATTENTION} if has_revision(device) else {})
         for point in _never_read(device):
-            point |= {"every": every, "attention": _AFTER_ATTENTION} if has_revision else {"every": every}
+            point |= keys
             count += 1
     return count
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from converter.sheet.keys.points import POINT_LISTS
+from converter.sheet.keys.scalars import BOOLEAN
 from converter.sheet.keys.station_scalars import STATION
 from converter.sheet.problems.problem import KeyPath
 from converter.tables import values
@@ -76,6 +77,12 @@ def merge(below: Data, above: Data) -> None:
 
 def has_points(device: Data) -> bool:
     return any(device.get(name) for name in POINT_LISTS)
+
+
+def has_revision(device: Data) -> bool:
+    return any(
+        meaning(point.get("revision", "no"), BOOLEAN) is True for point in device.get("indications", ())
+    )
 
 
 class _Finder:

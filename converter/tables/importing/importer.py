@@ -20,7 +20,7 @@ from converter.tables.importing.changes import describe_changes
 from converter.tables.importing.checking import check_sheet
 from converter.tables.importing.common_addresses import settle_common_addresses
 from converter.tables.importing.defaults import Options, apply_options, fill_in
-from converter.tables.importing.draft import Draft, has_points, merge
+from converter.tables.importing.draft import Draft, has_points, has_revision, merge
 from converter.tables.importing.dsfgs1_parameters import GeneralParameters
 from converter.tables.importing.files import Notation, read_tables
 from converter.tables.importing.indexes import Indexes
@@ -79,7 +79,7 @@ def import_tables(
         report.add(home, "error", str(error))
         return Imported(None, report.findings)
     if old and not report.errors:
-        _name_emptied_devices(draft, old, Place(str(base)), report)
+        _name_losses(draft, old, Place(str(base)), report)
     parameters.apply(draft, report)
     follow_types_of_totals(draft, report)
     if parameters or any(map(dsfgs1.is_its_table, tables)):
@@ -226,10 +226,12 @@ def _in_base(base: Data, draft: Draft, path: KeyPath) -> Any:
     return found
 
 
-def _name_emptied_devices(draft: Draft, base: Data, place: Place, report: Report) -> None:
-    had_points = {device["name"] for device in base.get("devices", ()) if has_points(device)}
+def _name_losses(draft: Draft, base: Data, place: Place, report: Report) -> None:
+    """Those that would be overlooked among the other changes."""
     for device in draft.devices:
-        if device["name"] in had_points and not has_points(device):
-            report.add(
-                place, "warning", f"the tables have no point for {shown(device['name'])}, so it has none now"
-            )
+        old, name = device_in(base, device) or {}, shown(device["name"])
+        if has_points(old) and not has_points(device):
+            report.add(place, "warning", f"the tables have no point for {name}, so it has none now")
+        elif has_revision(old) and not has_revision(device) and device.get("measurements"):
+            message = f"{name} has lost its revision indication, so results of test gas would be sent as good"
+            report.add(place, "warning", f"{message}; add a row for it, at a free address")

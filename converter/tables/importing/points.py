@@ -125,7 +125,7 @@ def _unit_of(point: Point, key: str) -> str:
     else:
         unit = sent or raw
     # 2 % of carbon dioxide, or 2 % of its value? Nobody can tell.
-    return "" if key.endswith("threshold") and unit == "%" else unit
+    return "" if key.endswith("threshold") and "%" in unit else unit
 
 
 def _lists_of(

@@ -12,7 +12,7 @@ from converter.tables import values
 from converter.tables.columns import LABEL_COLUMNS, LIST_COLUMNS, Data
 from converter.tables.importing.points import Point
 from converter.tables.proposals.choices import spell_choice
-from converter.tables.proposals.words import mentions, notions, run_number
+from converter.tables.proposals.words import branch_named, mentions, notions, run_number
 from converter.tables.values import meaning, plain_unit
 
 _LISTS_OF_ROLE = {
@@ -21,7 +21,7 @@ _LISTS_OF_ROLE = {
     Role.ANALYSED: ("measurements",),
     Role.SETTING: ("setpoints", "measurements"),
 }
-_GENERAL_BRANCH = "a"
+_GENERAL_BRANCH, _CONVERTER_BRANCH, _ANALYSER_BRANCH = "a", "b", "d"
 
 # The text counts from 0 to 1. These are added to it.
 _LEAST_LIKENESS = 0.3
@@ -30,6 +30,8 @@ _IN_THE_BASE = 0.2
 _SAME_ADDRESS = 0.1
 _SAME_STATION = 0.15
 _NAMED_DEVICE = 0.4
+_NAMED_KIND = 0.25
+_ANALYSED = 0.03  # a volume converter only has a copy of the chromatograph's results
 _TAKEN = -0.12
 _AS_GOOD = 0.05
 
@@ -62,6 +64,7 @@ class Guesser:
         for offer in self.offers:
             for notion in frozenset().union(*offer.names):
                 self._by_notion[notion].append(offer)
+        self._branches = list(map(_branches, self._devices))
         self._runs = list(_run_numbers(self._devices))
         self._taken: set[Offer] = set()
 
@@ -118,12 +121,15 @@ class Guesser:
 
     def _merits_of_devices(self, point: Point, text: str) -> dict[int, float]:
         station, run = meaning(point.value("common_address") or "", COMMON_ADDRESS), run_number(text)
+        branch = branch_named(text)
         merits = {}
         for index in self.named_devices(point) or range(len(self._devices)):
             device = self._devices[index]
             is_named = mentions(text, device["name"]) or (run is not None and run == self._runs[index])
             is_there = meaning(device["common_address"], COMMON_ADDRESS) == station
             merits[index] = _NAMED_DEVICE * is_named + _SAME_STATION * is_there
+            merits[index] += _NAMED_KIND * (branch in self._branches[index])
+            merits[index] += _ANALYSED * (_ANALYSER_BRANCH in self._branches[index])
         return merits
 
 
@@ -150,7 +156,7 @@ def _run_numbers(devices: list[Data]) -> Iterator[int | None]:
     """A volume converter's meter run: as its name says, or else by their order in the sheet."""
     counts: Counter[bool] = Counter()
     for device in devices:
-        counts[is_converter := "b" in _branches(device)] += 1
+        counts[is_converter := _CONVERTER_BRANCH in _branches(device)] += 1
         yield run_number(device["name"]) or (counts[True] if is_converter else None)
 
 

@@ -36,7 +36,7 @@ _STEMS = {
     "conversion factor": "zustandszahl",
     "compressibility": "kompressibilitaet compressibility",
     "": "zaehlerstand zaehlwerk zaehler messwert sollwert wert value absolute absolut conditions "
-    "zustand sammel anteil gehalt share letztes latest last aktuell eingang ausgang meldung index "
+    "zustand sammel anteil gehalt share letztes latest last eingang ausgang meldung index "
     "zahl number",
 }
 # These count only as whole words.
@@ -85,6 +85,10 @@ _PHRASES = (
 _RUN = re.compile(
     r"\b(?:messschiene|schiene|messstrecke|strecke|umwerter|run|stream|line|ms|mu|zmu|s) ?(\d{1,2})\b"
 )
+_BRANCHES = {
+    "b": re.compile(r"umwerter|converter|corrector|\b(z?mu)\d*\b"),
+    "d": re.compile(r"chromatogra|beschaffenheit|gas quality|\b(p?gc|gbm|gbh)\d*\b"),
+}
 _SHORTEST_REST = 4  # of a compound; less is an ending or a joint
 _FOLDED = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ρ": "rho"})
 
@@ -114,6 +118,11 @@ def run_number(text: str) -> int | None:
     """The 2 of `Druck Schiene 2`."""
     found = _RUN.search(_plain(text))
     return int(found[1]) if found else None
+
+
+def branch_named(text: str) -> str | None:
+    """The first letter of the elements of the kind of device that the text names: d for `PGC Störung`."""
+    return next((branch for branch, words in _BRANCHES.items() if words.search(_plain(text))), None)
 
 
 def mentions(text: str, name: str) -> bool:

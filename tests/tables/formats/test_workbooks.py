@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import zipfile
 from datetime import date, time
 from decimal import Decimal
@@ -257,3 +258,10 @@ def test_files_that_libreoffice_saved_tell_a_filter_and_a_partly_struck_cell(loa
     assert "a part of this cell is struck through" in load(listed("partly-struck.ods")).error
     result = load(listed("filtered.xls"))
     assert (len(result.points), "row 2: note: a filter" in result.notes[0]) == (2, True)
+
+
+def test_an_xls_file_whose_sectors_run_in_a_circle_is_refused(load):
+    data = listed("filtered.xls")[1]
+    chain = struct.pack("<4i", 1, 2, 3, 4)
+    assert data.count(chain) == 1
+    assert "run in a circle" in load(data.replace(chain, struct.pack("<4i", 1, 2, 3, 0))).error

@@ -89,6 +89,13 @@ def test_another_bit_or_element_is_a_new_point_and_inherits_nothing(load, base):
     assert "added: indication (dei of 'Gas' at 110/7)" in result.changes
 
 
+def test_a_list_that_drops_the_revision_indication_gets_a_warning(load, base):
+    assert (
+        "'Gas' has lost its revision indication"
+        in load("address;element;ioa\nG;daaa;1", base=base).warnings[1]
+    )
+
+
 def test_changed_settings_are_listed_without_their_secrets(load, base):
     settings = (
         "device;setting;setting_value\n;buses.hall.baud;19200\nRun;access_codes[1];0815\nRun;online.ioa;2"

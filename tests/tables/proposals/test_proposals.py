@@ -45,6 +45,8 @@ ROWS = [
     ("Volume at base conditions, run 2, direction 2;;37", "EK280 B", "baba"),
     ("Ho;kWh/m3;36", "PGC G", "daaa"),
     ("Stickstoff;Mol-%;36", "PGC G", "daea"),
+    ("GC Störung;;30", "PGC G", "dei bit 0"),
+    ("CO2-Gehalt;%;36", "PGC G", "dada"),
     ("Prüfgas;;30", "PGC G", "dei bit 9"),
     ("Sammelstörung Schiene 2;;30", "EK280 B", "bhfc bit 0"),
     ("Letztes Ereignis Schiene 1;;35", "EK280 A", "bhfa"),
