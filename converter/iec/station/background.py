@@ -2,25 +2,40 @@
 
 Such a state is no event, so none is invented. Totals and archive entries are left out, since a centre would
 count them a second time.
+
+The scan has the types of an interrogation. But a centre that never interrogates may know each point only by
+the type of its events, as c104 does, and so it gets that type.
 """
 
 from converter.iec.asdu import Asdu, Cause, capacity
+from converter.iec.elements import EVENT_TYPES
 from converter.iec.points import Kind
 from converter.iec.settings import Widths
 from converter.iec.station.image import Image, Slot
 from converter.iec.store.queue import EventQueue
+from converter.lines.clock import Alarm, Clock
 
 START_DELAY = 10.0  # after a start, so that the devices which do answer have been read
+CONNECT_DELAY = 2.0  # for a new centre to show whether it interrogates
 
 
 class BackgroundScan:
     """That of one channel. A state never overtakes an event of its point."""
 
-    def __init__(self, image: Image, queue: EventQueue) -> None:
+    def __init__(self, image: Image, queue: EventQueue, clock: Clock) -> None:
         self.enabled = False
+        self.is_interrogated = False  # at least once since the start
+        self._clock = clock
+        self._is_paused = False
+        self._pause = Alarm(clock, self._resume)
         self._image = image
         self._queue = queue
         self._owed: dict[Slot, int] = {}  # each behind the event with this number, which only rises
+
+    def opened(self) -> None:
+        self._pause.set(None if self.is_interrogated else self._clock.time() + CONNECT_DELAY)
+        self._is_paused = not self.is_interrogated
+        self.review()
 
     def review(self) -> None:
         """The centre may have missed something: owe it every state that is not that of an event."""
@@ -36,7 +51,7 @@ class BackgroundScan:
             self._queue.on_events()
 
     def next_due(self) -> Slot | None:
-        while self._owed:
+        while self._owed and not self._is_paused:
             slot, number = next(iter(self._owed.items()))
             if not self._queue.passed(number):
                 return None
@@ -53,9 +68,18 @@ class BackgroundScan:
         if first is None:
             return None
         table, slots = first.table, list[Slot]()
-        room = capacity(table.type_id, widths, max_asdu)
+        kind = first.point.kind
+        type_id = table.type_id if self.is_interrogated else EVENT_TYPES[kind]
+        room = capacity(type_id, widths, max_asdu)
         while len(slots) < room and (slot := self.next_due()) and slot.table is table:
             slots.append(slot)
             del self._owed[slot]
-        body = table.join((slot.position for slot in slots), widths)
-        return Asdu(table.type_id, Cause.BACKGROUND, first.point.common_address, body, len(slots))
+        is_tagged = type_id == EVENT_TYPES[kind]
+        objects = [
+            (slot.point.ioa, self._image.tagged(slot.state) if is_tagged else slot.state[0]) for slot in slots
+        ]
+        return Asdu.build(type_id, Cause.BACKGROUND, first.point.common_address, objects, widths)
+
+    def _resume(self) -> None:
+        self._is_paused = False
+        self._queue.on_events()

@@ -16,7 +16,6 @@ from converter.iec.station.station_time import StationTime
 from converter.iec.store.queue import EventQueue
 from converter.iec.store.records import lane_of
 from converter.iec.store.store import EventStore
-from converter.iec.timetag import encode_time
 
 
 class Forcing:
@@ -76,12 +75,11 @@ class Forcing:
     def _make(self, slot: Slot, state: State, channel: Channel) -> Asdu | None:
         if slot.forced is None:
             return None
-        point, (element, time, time_is_valid) = slot.point, state
+        point = slot.point
         if point.kind is Kind.TOTAL and not channel.settings.total_time_tags:
-            type_id = UNTIMED_TYPES[point.kind]
+            type_id, element = UNTIMED_TYPES[point.kind], state[0]
         else:
-            type_id = EVENT_TYPES[point.kind]
-            element += encode_time(time, self._time.zone, valid=time_is_valid)
+            type_id, element = EVENT_TYPES[point.kind], self._image.tagged(state)
         objects = [(point.ioa, element)]
         return Asdu.build(type_id, Cause.SPONTANEOUS, point.common_address, objects, channel.widths)
 

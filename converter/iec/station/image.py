@@ -127,11 +127,12 @@ class Image:
 
     def show(self, slot: Slot) -> None:
         """Follows each change of a slot's `state` or `forced`."""
-        element, time, time_is_valid = slot.forced or slot.state
-        table = slot.table
-        if table.timed:
-            element += encode_time(time, self._zone, valid=time_is_valid)
-        table.parts[2 * slot.position + 1] = element
+        state, table = slot.forced or slot.state, slot.table
+        table.parts[2 * slot.position + 1] = self.tagged(state) if table.timed else state[0]
+
+    def tagged(self, state: State) -> bytes:
+        element, time, time_is_valid = state
+        return element + encode_time(time, self._zone, valid=time_is_valid)
 
     def read(self, request: Asdu, ioa: int, widths: Widths) -> Asdu:
         """The answer to a read command. If the point has gone since it was asked for, that is a refusal."""

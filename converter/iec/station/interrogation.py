@@ -44,6 +44,7 @@ class Interrogations:
 
     def _start(self, command: Command, qualifier: int, group: int | None) -> None:
         address = command.asdu.common_address
+        command.session.channel.scan.is_interrogated = True
         answers = self._answers(command, group)
         entry = self._running[address] = qualifier, answers
 

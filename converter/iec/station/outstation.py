@@ -219,7 +219,7 @@ class Outstation:
         return self._dispatcher.mask(asdu, widths)
 
     def _make_channel(self, queue: EventQueue, widths: Widths, max_asdu: int, read_only: bool) -> Channel:
-        scan = BackgroundScan(self._image, queue)
+        scan = BackgroundScan(self._image, queue, self._clock)
         return Channel(
             queue.name, widths, max_asdu, read_only, self.settings, queue, scan, self._dispatcher, self._clock
         )
@@ -237,7 +237,7 @@ class Outstation:
 
     def _on_open(self, channel: Channel) -> None:
         self._forcing.opened(channel)
-        channel.scan.review()
+        channel.scan.opened()
 
     def _on_gap(self, channel: Channel) -> None:
         for slot in self._image.slots:
