@@ -18,7 +18,7 @@ from tools.bench.report import hardware, stolen_seconds, table
 
 MEASURES = (
     *("polls", "reading", "catch_up", "latency", "interrogation", "events", "disk", "backlog", "alarm"),
-    *("memory", "cpu", "start", "validate"),
+    *("memory", "cpu", "start", "reload", "validate"),
 )
 TIME_LIMIT = 240  # seconds for one measure; the longest needs about 170
 
