@@ -40,7 +40,7 @@ devices:
     indications: [{ioa: 2, element: dei, bit: 9, revision: true, attention: 0.1}]
     measurements:
       - {ioa: 3, element: daaa, attention: 0.1, additive_threshold: 1, threshold: 2, group: 1}
-      - {ioa: 4, element: bdde, every: 60, type: scaled, scale: {x0: 0, x100: 9, y0: 0, y100: 900}}
+      - {ioa: 4, element: bdde, every: 60, cyclic: 2, type: scaled, scale: {x0: 0, x100: 9, y0: 0, y100: 900}}
     totals:
       - {ioa: 5, element: baaa, factor: 10}
       - {ioa: 6, element: baac, value: difference, group: 2}
@@ -50,6 +50,7 @@ devices:
       - {ioa: 21, element: bcjba, type: scaled, select: true, access: user, data_type: integer}
       - {ioa: 22, element: bccba, type: normalized, scale: {x0: 0, x100: 2, y0: 0, y100: 1}}
       - {ioa: 23, element: add, type: scaled, digits: 4}
+      - {ioa: 24, element: bclba, type: double, on_value: 1, off_value: 0, readback_ioa: 31}
 """).require()
 
 _MEMORY = Path("/dev/shm")  # a store on a disk would cost most of the time
@@ -91,7 +92,7 @@ class _Application(Station):
 
     def step(self, action: int, payload: bytes) -> None:
         if action == COMMAND:
-            self._commands += [type_id for type_id in payload[:1] if 48 <= type_id <= 63]
+            self._commands += [type_id for type_id in payload[:1] if 45 <= type_id <= 63]
             self._session.receive(payload[:MAX_ASDU])
         elif action == RECONNECT:
             self._session = self.channel.open("fuzz", lambda: None)
@@ -148,6 +149,7 @@ ASDU = scripted(
     [*_STARTED, *_ask(setpoint(20, 11.3)), _answer("bckba|11.3"), *_ask(setpoint(22, 99, 48))],
     [*_STARTED, *_ask(setpoint(23, 815, 49), setpoint(21, 9, 49, select=True), setpoint(21, 9, 49))],
     [*_STARTED, *_ask(command(103, 0, _TAG), command(63, 20, b"\0\0\x80\x3f\0" + _TAG))],
+    [*_STARTED, *_ask(command(46, 24, b"\x86"), command(46, 24, b"\x06")), _answer("bclba|1")],
     _ask(command(104, 0, b"\xaa\x55"), command(107, 0, b"\1\0" + _TAG), command(105, 0, b"\1")),
 )
 ANSWERS = scripted(
