@@ -75,12 +75,11 @@ class Recorder:
         self._write(_RECORD.pack(seconds % 2**32, microseconds, len(packet), len(packet)) + packet)
 
 
-class Capture(Recorder):
-    """A file of records: its own, or another recorder's. After a write error it stops and says so."""
+class Capture:
+    """A file of records. After a write error it stops and says so."""
 
-    def __init__(self, path: Path, wall_time: Callable[[], float] = time.time) -> None:
+    def __init__(self, path: Path) -> None:
         """Raises CaptureError. A capture that is already there becomes the older file."""
-        super().__init__(self.write, wall_time)
         self.older_path = path.parent / f"{path.stem}.1{path.suffix}"
         self._path = path
         self._file: io.FileIO | None = None

@@ -13,7 +13,7 @@ import trustme
 from converter.iec import pcap
 from converter.iec.link101.frames import Frame
 from converter.iec.link104.server import Server
-from converter.iec.pcap import Capture, CaptureError
+from converter.iec.pcap import Capture, CaptureError, Recorder
 from converter.iec.settings import GroupSettings, Iec101Settings, Iec104Settings, TlsSettings, Widths
 from converter.lines.settings import Endpoint
 from tests.iec.link101.bench import LINE, SET_CODE, Bench
@@ -41,17 +41,22 @@ def path(tmp_path):
 
 
 @pytest.fixture
-def capture(path, clock):
-    capture = Capture(path, clock.wall)
+def capture(path):
+    capture = Capture(path)
     yield capture
     capture.close()
 
 
-def test_104_and_101_share_a_file_that_tshark_decodes_with_no_options_while_it_is_open(capture, path, clock):
-    tap101 = capture.tap101(Iec101Settings(LINE, link_address_size=2, widths=Widths(1, 1, 2)))
+@pytest.fixture
+def recorder(capture, clock):
+    return Recorder(capture.write, clock.wall)
+
+
+def test_104_and_101_share_a_file_that_tshark_decodes_with_no_options_while_it_is_open(recorder, path, clock):
+    tap101 = recorder.tap101(Iec101Settings(LINE, link_address_size=2, widths=Widths(1, 1, 2)))
     clock.advance(0.25)
-    capture.tap104(OURS, THEIRS, False, STARTDT_ACT)
-    capture.tap104(("::1", 1), ("fe80::1%eth0", 2), True, s_frame(5))
+    recorder.tap104(OURS, THEIRS, False, STARTDT_ACT)
+    recorder.tap104(("::1", 1), ("fe80::1%eth0", 2), True, s_frame(5))
     tap101(False, Frame(0x5A, 513))
     tap101(True, Frame(0x08, 513, bytes.fromhex("0b 01 03 07 34 12 ff ff 00")))
     tap101(False, Frame(0x73, 513, b"\x64\x05"))
@@ -77,9 +82,9 @@ def test_104_and_101_share_a_file_that_tshark_decodes_with_no_options_while_it_i
 
 
 @pytest.mark.parametrize(("size", "widths"), [(1, Widths()), (2, Widths(1, 1, 2))])
-def test_tsharks_101_dissector_reads_our_frames_once_it_knows_the_widths(capture, path, clock, size, widths):
+def test_tsharks_101_dissector_reads_our_frames_once_it_knows_the_widths(recorder, path, clock, size, widths):
     settings = {"link_address_size": size, "widths": widths, "single_char_ack": True}
-    bench = Bench(path.parent, clock, tap=capture.tap101(Iec101Settings(LINE, **settings)), **settings)
+    bench = Bench(path.parent, clock, tap=recorder.tap101(Iec101Settings(LINE, **settings)), **settings)
     interrogate = b"\x64\x01\x06\x00"[: 2 + widths.cause] + b"\x01".ljust(
         widths.common_address + widths.ioa, b"\0"
     )
@@ -108,17 +113,17 @@ def test_tsharks_101_dissector_reads_our_frames_once_it_knows_the_widths(capture
     assert f"{rows[3][3]},{rows[4][3]}" == ",".join(map(str, range(30)))
 
 
-def test_a_narrow_asdu_that_outgrows_104_is_split_without_loss(capture, path):
-    tap = capture.tap101(Iec101Settings(LINE, widths=Widths(1, 1, 1)))
+def test_a_narrow_asdu_that_outgrows_104_is_split_without_loss(recorder, path):
+    tap = recorder.tap101(Iec101Settings(LINE, widths=Widths(1, 1, 1)))
     tap(True, Frame(8, 1, bytes([1, 124, 20, 1]) + b"".join(bytes([n, 1]) for n in range(124))))
     tap(True, Frame(8, 1, bytes([125, 1, 13, 1, 9, 1, 0, 1, 244]) + bytes(244)))
     addresses = [row[0] for row in tshark(path, "iec60870_asdu.ioa")]
     assert ",".join(filter(None, addresses)) == ",".join(map(str, range(124)))
 
 
-def test_an_access_code_sent_over_101_is_in_no_capture_or_trace(capture, path, clock, caplog):
+def test_an_access_code_sent_over_101_is_in_no_capture_or_trace(recorder, path, clock, caplog):
     caplog.set_level("DEBUG")
-    bench = Bench(path.parent, clock, tap=capture.tap101(Iec101Settings(LINE)))
+    bench = Bench(path.parent, clock, tap=recorder.tap101(Iec101Settings(LINE)))
     bench.tell(0x40)
     bench.tell(0x73, SET_CODE)
     assert bench.ask(0x5A)[1][9:11] == b"\x39\x30"
@@ -130,7 +135,7 @@ def test_an_access_code_sent_over_101_is_in_no_capture_or_trace(capture, path, c
     assert "39 30" not in caplog.text
 
 
-async def test_tls_traffic_on_any_port_is_decoded_and_masked(capture, path):
+async def test_tls_traffic_on_any_port_is_decoded_and_masked(recorder, path):
     authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     authority.configure_trust(context)
     authority.issue_cert("centre").configure_cert(context)
@@ -140,7 +145,7 @@ async def test_tls_traffic_on_any_port_is_decoded_and_masked(capture, path):
     station = build_station(path.parent, asyncio.get_running_loop(), time.time)
     listen, groups = Endpoint("127.0.0.1", free_port()), (GroupSettings("all", (ip_network("127.0.0.1"),)),)
     settings = Iec104Settings(listen, groups, tls=TlsSettings(identity, identity, trusted))
-    server = Server(settings, station.outstation, capture.tap104)
+    server = Server(settings, station.outstation, recorder.tap104)
     await server.start()
 
     def talk():
@@ -157,10 +162,10 @@ async def test_tls_traffic_on_any_port_is_decoded_and_masked(capture, path):
     assert [type_id for type_id, _ in rows[-7:] if type_id][-5:] == ["1", "9", "11", "13", "100"]
 
 
-def test_the_newest_traffic_is_kept_in_two_bounded_files(capture, path, monkeypatch):
+def test_the_newest_traffic_is_kept_in_two_bounded_files(recorder, path, monkeypatch):
     monkeypatch.setattr(pcap, "MAX_FILE_SIZE", 2000)
     for number in range(100):
-        capture.tap104(OURS, THEIRS, True, s_frame(number))
+        recorder.tap104(OURS, THEIRS, True, s_frame(number))
     files = sorted(path.parent.iterdir())
     assert [file.name for file in files] == ["trace.1.pcap", "trace.pcap"]
     assert all(file.stat().st_size <= 2000 for file in files)
@@ -169,15 +174,15 @@ def test_the_newest_traffic_is_kept_in_two_bounded_files(capture, path, monkeypa
     assert numbers == list(range(100 - len(numbers), 100))
 
 
-def test_a_restart_keeps_the_capture_before_it(capture, path):
-    capture.tap104(OURS, THEIRS, False, STARTDT_ACT)
+def test_a_restart_keeps_the_capture_before_it(capture, recorder, path):
+    recorder.tap104(OURS, THEIRS, False, STARTDT_ACT)
     capture.close()
     Capture(path).close()
     assert capture.older_path.read_bytes().endswith(STARTDT_ACT)
     assert path.stat().st_size == 24
 
 
-def test_a_full_disk_stops_the_capture_once_and_leaves_a_sound_file(capture, path, monkeypatch, caplog):
+def test_a_full_disk_stops_the_capture_once_and_leaves_a_sound_file(recorder, path, monkeypatch, caplog):
     write = os.write
 
     def write_to_full_disk(descriptor, data):
@@ -185,11 +190,11 @@ def test_a_full_disk_stops_the_capture_once_and_leaves_a_sound_file(capture, pat
             raise OSError(errno.ENOSPC, "No space left on device")
         return write(descriptor, data[:30])
 
-    capture.tap104(OURS, THEIRS, True, s_frame(1))
+    recorder.tap104(OURS, THEIRS, True, s_frame(1))
     with monkeypatch.context() as patch:
         patch.setattr(os, "write", write_to_full_disk)
-        capture.tap104(OURS, THEIRS, True, s_frame(2))
-    capture.tap104(OURS, THEIRS, True, s_frame(3))
+        recorder.tap104(OURS, THEIRS, True, s_frame(2))
+    recorder.tap104(OURS, THEIRS, True, s_frame(3))
     assert caplog.messages == [f"the capture {path} has stopped: No space left on device"]
     assert tshark(path, "iec60870_104.rx") == [["1"]]
 
