@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 
 from converter.cli.options import DURATION
-from converter.cli.running import PointAddress, reporting_refusals, say, sheet_argument
+from converter.cli.point_address import PointAddress
+from converter.cli.running import reporting_refusals, say, sheet_argument
 from converter.control.client import ask
 
 

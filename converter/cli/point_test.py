@@ -8,7 +8,8 @@ import click
 
 from converter.cli import papers
 from converter.cli.options import read_sheet
-from converter.cli.running import PointAddress, fetch_status, reporting_refusals, say, sheet_argument
+from converter.cli.point_address import PointAddress
+from converter.cli.running import fetch_status, reporting_refusals, say, sheet_argument
 from converter.commissioning.documents.language import Language
 from converter.commissioning.documents.point_test_record import KIND, point_test_record, summary
 from converter.commissioning.listing import Listed, list_points

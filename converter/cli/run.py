@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 
 from converter import __version__
-from converter.control.server import control_socket
+from converter.control.server import ControlSocket
 from converter.gateway.gateway import Gateway, GatewayError, running
 from converter.gateway.logs import TRACE_LAYERS, log_to_stderr
 from converter.gateway.reloading import Reloader
@@ -76,20 +76,18 @@ def _load(path: Path) -> Sheet:
 async def _serve(path: Path, sheet: Sheet, pcap: Path | None, hang_ups: list[int]) -> None:
     loop = asyncio.get_running_loop()
     log.info("dsfg-converter %s starts%s", __version__, f" for {sheet.name}" if sheet.name else "")
-    page = PageHost()
+    control = ControlSocket()
 
-    def attach(gateway: Gateway) -> None:
+    def attach(gateway: Gateway, cleanup: contextlib.AsyncExitStack) -> None:
         gateway.outstation.time.watch_host(is_synchronised)
-        page.attach(gateway)
+        control.open(sheet.state_dir, cleanup)
+        PageHost().attach(gateway, cleanup)
 
-    async with contextlib.AsyncExitStack() as cleanup:
-        cleanup.push_async_callback(page.close)  # for a start that fails
-        gateway = await cleanup.enter_async_context(running(sheet, pcap, attach))
-        cleanup.push_async_callback(page.close)
+    async with running(sheet, pcap, attach) as gateway, contextlib.AsyncExitStack() as cleanup:
         gateway.stop_on(_STOP_SIGNALS)
         reloader = Reloader(gateway, path)
         cleanup.push_async_callback(reloader.close)
-        await cleanup.enter_async_context(control_socket(gateway, reloader))
+        await cleanup.enter_async_context(control.serving(gateway, reloader))
         cleanup.enter_context(_reloading_on_hang_up(reloader, bool(hang_ups)))
         # What exists now lives for ever, and looking it over again would stall the loop.
         gc.collect()

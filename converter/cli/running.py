@@ -5,36 +5,16 @@ import io
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import click
 
-from converter.cli.options import Value
 from converter.control.client import Conversation
 from converter.control.messages import ControlError, Message
 from converter.gateway.logs import printable
-from converter.sheet.keys import station_scalars
 
 sheet_argument = click.argument(
     "path", metavar="SHEET", type=click.Path(exists=True, dir_okay=False, path_type=Path)
 )
-
-
-class PointAddress(click.ParamType[tuple[int, int]]):
-    """The common address and the object address, such as 101/201. Either may be given as octets."""
-
-    name = "address"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[int, int]:
-        common_address, slash, ioa = str(value).partition("/")
-        if not slash:
-            self.fail(f"{value!r} lacks the common address; write both addresses, like 101/201", param, ctx)
-        return (
-            Value("address", station_scalars.COMMON_ADDRESS).convert(common_address, param, ctx),
-            Value("address", station_scalars.IOA).convert(ioa, param, ctx),
-        )
 
 
 @contextlib.contextmanager

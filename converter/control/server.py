@@ -37,12 +37,13 @@ _OF_GATEWAY: dict[str, Callable[[Gateway, Caller, Message], Awaitable[None]]] = 
 log = logging.getLogger(__name__)
 
 
-@contextlib.asynccontextmanager
-async def control_socket(gateway: Gateway, reloader: Reloader) -> AsyncIterator[None]:
-    """A gateway that cannot have its socket serves its control centres all the same."""
-    directory = gateway.sheet.state_dir
-    async with contextlib.AsyncExitStack() as cleanup:
-        server = _Server(gateway, reloader)
+class ControlSocket:
+    """`open` it before the gateway starts, so that an early caller waits and is not told that none runs."""
+
+    _listener: socket.socket | None = None
+
+    def open(self, directory: Path, cleanup: contextlib.AsyncExitStack) -> None:
+        """A gateway that cannot have its socket serves its control centres all the same."""
         try:
             address = cleanup.enter_context(socket_address(directory))
             listener = cleanup.enter_context(socket.socket(socket.AF_UNIX))
@@ -54,10 +55,17 @@ async def control_socket(gateway: Gateway, reloader: Reloader) -> AsyncIterator[
             )
         else:
             cleanup.callback(_remove, address)
-            cleanup.push_async_callback(server.end_calls)
-            accepting = await asyncio.start_unix_server(server.welcome, sock=listener, limit=MAX_REQUEST)
-            cleanup.callback(accepting.close)
-        yield
+            self._listener = listener
+
+    @contextlib.asynccontextmanager
+    async def serving(self, gateway: Gateway, reloader: Reloader) -> AsyncIterator[None]:
+        async with contextlib.AsyncExitStack() as cleanup:
+            if self._listener is not None:
+                server = _Server(gateway, reloader)
+                cleanup.push_async_callback(server.end_calls)
+                start = asyncio.start_unix_server(server.welcome, sock=self._listener, limit=MAX_REQUEST)
+                cleanup.callback((await start).close)
+            yield
 
 
 def _bind(listener: socket.socket, address: str) -> None:
@@ -66,6 +74,7 @@ def _bind(listener: socket.socket, address: str) -> None:
         os.unlink(address)
     listener.bind(address)
     os.chmod(address, _MODE)  # nobody can connect before we listen
+    listener.listen()
 
 
 def _remove(address: str) -> None:

@@ -24,6 +24,8 @@ from converter.tunnel.server import Tunnel
 
 # Readies itself for a new sheet, and puts on the stack how to undo that. Raises GatewayError.
 Follower = Callable[[Sheet, contextlib.AsyncExitStack], Awaitable[None]]
+# Sees the gateway before it starts, and puts on the stack what must end before the gateway does.
+Attach = Callable[["Gateway", contextlib.AsyncExitStack], None]
 
 log = logging.getLogger(__name__)
 
@@ -173,9 +175,9 @@ class Gateway:
 
 @contextlib.asynccontextmanager
 async def running(
-    sheet: Sheet, pcap: Path | None = None, attach: Callable[[Gateway], None] = lambda gateway: None
+    sheet: Sheet, pcap: Path | None = None, attach: Attach | None = None
 ) -> AsyncIterator[Gateway]:
-    """`attach` sees the gateway before it starts. Raises GatewayError when the station cannot start."""
+    """Raises GatewayError when the station cannot start."""
     loop = asyncio.get_running_loop()
     async with contextlib.AsyncExitStack() as cleanup:
         try:
@@ -188,7 +190,8 @@ async def running(
             cleanup.callback(loop.set_exception_handler, loop.get_exception_handler())
             loop.set_exception_handler(gateway._on_fault)
             cleanup.push_async_callback(gateway._close)
-            attach(gateway)
+            if attach is not None:
+                attach(gateway, cleanup)
             await gateway._start()
         except (StoreError, CaptureError, ListenError, BusError) as error:
             raise GatewayError(str(error)) from error

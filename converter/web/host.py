@@ -15,13 +15,11 @@ class PageHost:
         self._settings: Web | None = None
         self._server: StatusServer | None = None
 
-    def attach(self, gateway: Gateway) -> None:
+    def attach(self, gateway: Gateway, cleanup: contextlib.AsyncExitStack) -> None:
         """Before the gateway starts."""
         self._gateway = gateway
         gateway.followers.append(self._follow)
-
-    async def close(self) -> None:
-        await self._move(None)
+        cleanup.push_async_callback(self._move, None)
 
     async def _follow(self, sheet: Sheet, undo: contextlib.AsyncExitStack) -> None:
         if sheet.web != self._settings:

@@ -2,9 +2,6 @@
 
 import json
 
-from click.testing import CliRunner
-
-from converter.cli.main import main
 from tests.support.command import call
 from tests.support.gateway import Site
 from tests.support.waiting import wait_for
@@ -61,7 +58,6 @@ def points(site):
 
 
 def await_good(site):
-    wait_for(lambda: CliRunner().invoke(main, ["status", str(site.path)]).exit_code == 0)
     wait_for(lambda: all(point["quality"] == "good" for point in points(site).values()))
 
 

@@ -19,7 +19,7 @@ LIMIT = 1.0
 
 def measure(directory: Path) -> list[Row]:
     """Each reload changes the threshold of every point. The time is that of the whole command."""
-    with running(directory, LAYOUT) as station, Raw104(station.port).start() as centre:
+    with running(directory, LAYOUT) as station, Raw104(station.port, w=1).start() as centre:
         (sheet,) = directory.glob("*/station.yaml")
         centre.interrogate(1)
         text = sheet.read_text(encoding="utf-8")
