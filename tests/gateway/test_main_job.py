@@ -141,7 +141,7 @@ def test_further_signals_do_not_spoil_the_clean_end(tmp_path):
         site.centre().expect(ioa=1, value=1)
         process = site.gateway.process
         process.send_signal(signal.SIGTERM)
-        site.gateway.wait_for_log("the gateway is stopping")
+        site.gateway.wait_for_log("the server is stopping")
         wait_for(lambda: process.send_signal(signal.SIGTERM) or process.poll() is not None)
         assert process.returncode == 0
 
