@@ -184,10 +184,7 @@ class Database:
         memory = in_memory()
         if not salvage(self._connection, memory):
             raise DamageError("it has rows that cannot be read")
-        copy = Path(f"{self._path}.format-{format1.VERSION}")
-        copy.unlink(missing_ok=True)
-        with closing(sqlite3.connect(copy)) as target:
-            self._connection.backup(target)
+        copy = format1.keep_copy(self._connection, self._path)
         self._replace_connection(memory)
         self.in_memory, self._keep_file = True, False
         self._return_to_disk(f"now has format {FORMAT_VERSION}; {copy.name} is the copy for an older release")

@@ -3,6 +3,8 @@
 import json
 import sqlite3
 from collections.abc import Collection, Iterable
+from contextlib import closing
+from pathlib import Path
 
 from converter.iec.asdu import TypeId
 from converter.iec.points import Point
@@ -20,6 +22,18 @@ FROM events
 # A key was: kind, common address, object address, bus, and so many more fields. Only the bus can hold a `|`.
 _FIELDS_AFTER_BUS = {"total 1": 6, "event 1": 4}
 _BUSES_KEY = "buses of format 1"  # a note, until the first successful start prunes it
+
+
+def keep_copy(connection: sqlite3.Connection, path: Path) -> Path:
+    """For going back to the older release. The copy is whole, or there is none."""
+    copy, unfinished = Path(f"{path}.format-{VERSION}"), Path(f"{path}.unfinished")
+    unfinished.unlink(missing_ok=True)
+    try:
+        with closing(sqlite3.connect(unfinished)) as target:
+            connection.backup(target)
+        return unfinished.replace(copy)
+    finally:
+        unfinished.unlink(missing_ok=True)
 
 
 def rename_notes(connection: sqlite3.Connection) -> None:

@@ -10,6 +10,7 @@ import sqlite3
 from collections import Counter
 from collections.abc import Collection
 from datetime import UTC, tzinfo
+from functools import partial
 from pathlib import Path
 
 from converter.iec.points import Point
@@ -18,16 +19,8 @@ from converter.iec.store.lane import Candidate
 from converter.iec.store.notes import Notes
 from converter.iec.store.preview import count_drops, sort_out
 from converter.iec.store.queue import EventQueue
-from converter.iec.store.records import (
-    DamageError,
-    Row,
-    address_of,
-    fingerprint,
-    is_intact,
-    lane_of,
-    pack,
-    renumber,
-)
+from converter.iec.store.records import Row, address_of, fingerprint, lane_of, pack, renumber
+from converter.iec.store.upkeep import drop_other_channels, drop_points, read_newest, renew_points
 from converter.lines.clock import Clock, Timer
 
 __all__ = ["EventStore", "StoreError"]
@@ -50,7 +43,7 @@ class EventStore:
         self.clock = clock
         self._database = Database(directory, clock)
         self._notes = self._database.read(Notes)
-        self.newest = self.committed = self._database.read(_read_newest)
+        self.newest = self.committed = self._database.read(read_newest)
         self.outdated: set[int] = set()
         self._generation = self._database.generation
         self._queues: dict[str, EventQueue] = {}
@@ -103,13 +96,8 @@ class EventStore:
         self.commit()
         self._routes.clear()
         self.outdated, renewed = self._database.read(lambda connection: sort_out(connection, points))
-
-        def renew(connection: sqlite3.Connection) -> None:
-            connection.create_function("renewed", 1, renewed.get)
-            connection.execute("UPDATE events SET point = renewed(point) WHERE renewed(point) IS NOT NULL")
-
         if renewed:
-            self._database.write(renew)
+            self._database.write(partial(renew_points, renewed))
         for queue in self._queues.values():
             queue.on_events()
 
@@ -127,10 +115,9 @@ class EventStore:
         while self._abandoned:
             del self._queues[self._abandoned.pop()]
         self._routes.clear()
-        names = tuple(self._queues)
-        for name, count in self._delete(f"channel NOT IN ({', '.join('?' * len(names))})", names).items():
+        for name, count in self._database.write(partial(drop_other_channels, self._queues)).items():
             log.warning("Dropped %d stored events of %s, which the sheet no longer has", count, name)
-        for name, count in self._delete("outdated(point)", ()).items() if self.outdated else ():
+        for name, count in self._database.write(partial(drop_points, self.outdated)).items():
             log.warning("Dropped %d stored events of %s: their points were changed or removed", count, name)
             self._queues[name].lost += count
             self._queues[name].recount(damaged=False)
@@ -264,26 +251,3 @@ class EventStore:
     def _write(self, connection: sqlite3.Connection) -> list[list[Candidate]]:
         self._notes.write(connection)
         return [queue.write(connection) for queue in self._queues.values()]
-
-    def _delete(self, where: str, arguments: tuple[str, ...]) -> Counter[str]:
-        """Gives the count per channel."""
-
-        def delete(connection: sqlite3.Connection) -> Counter[str]:
-            connection.create_function("outdated", 1, self.outdated.__contains__)
-            query = f"SELECT channel, count(*) FROM events WHERE {where} GROUP BY channel"
-            counts = Counter(dict(connection.execute(query, arguments).fetchall()))
-            if counts:
-                connection.execute(f"DELETE FROM events WHERE {where}", arguments)
-            return counts
-
-        return self._database.write(delete)
-
-
-def _read_newest(connection: sqlite3.Connection) -> int:
-    rows = connection.execute("SELECT max(number), record FROM events").fetchall()
-    number, record = rows[0]
-    if record is None:
-        return 0
-    if not is_intact(number, record):
-        raise DamageError("an event has a wrong checksum")
-    return int(number)

@@ -17,7 +17,7 @@ from converter.iec.store.records import ALARMS, MEASUREMENTS, TOTALS
 from converter.sheet.loader import load_sheet
 from tests.iec.store.bench import Bench, files, full_disk
 from tests.support.objects import command, objects
-from tests.support.outstation import POINTS
+from tests.support.outstation import POINTS, VOLUME
 from tests.support.waiting import free_port
 
 RELEASED = Path(__file__).with_name("released")
@@ -104,9 +104,11 @@ def test_a_migration_on_a_full_disk_goes_on_in_memory_and_ends_later(state):
     with bench:
         assert (bench.store.in_memory, bench.queue.depth) == (True, 9)
         bench.clock.advance(RETRY_PAUSE)
+        bench.add([1], VOLUME)  # which is flushed
         assert not bench.store.in_memory
+    assert set(files(state)) == {FILE_NAME}
     with Bench(state, name=CHANNEL, points=()) as bench:
-        assert bench.queue.depth == 9
+        assert bench.queue.depth == 10
         assert bench.store.recall("event 1|1|400|^|bhfa|decimal|event") == "0 701 6B28CA14"
 
 
