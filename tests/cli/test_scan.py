@@ -109,9 +109,8 @@ def good_values(port, device):
 
         def all_good():
             scada.connection.interrogation(device.common_address)
-            scada.connection.counter_interrogation(
-                device.common_address, freeze=c104.Frz.FREEZE_WITHOUT_RESET
-            )
+            for action in (c104.Frz.FREEZE_WITHOUT_RESET, c104.Frz.READ):
+                scada.connection.counter_interrogation(device.common_address, freeze=action)
             return {
                 point.io_address for point in scada.station.points if point.quality.is_good()
             } == addresses
@@ -193,6 +192,28 @@ def test_the_password_of_a_given_sheet_is_used_but_not_copied(remote, tmp_path):
     assert PASSWORD not in new.read_text()
 
 
+def test_the_id_of_the_station_is_written_and_keeps_the_password_from_another(remote, tmp_path):
+    path, remote.faults.id = tmp_path / "station.yaml", "0815"
+    scan_remote(remote, "--output", path)
+    assert check_file(path).sheet.buses["bus"].station_id == "0815"
+    remote.faults.id = "NORD"
+    wait_for(lambda: not remote.end.is_connected)
+    refused = call("read", "--sheet", path, "--device", "A", "aaa", env={"DSFG_PASSWORD": PASSWORD}, code=1)
+    assert "this is station 'NORD', not '0815', so the password was not sent" in refused.stderr
+    assert "not 'SÜD'" in scan_remote(remote, "--station-id", "SÜD", code=1).stderr
+
+
+def test_a_dfue_without_a_bus_address_is_named(remote):
+    remote.faults.no_address = True
+    assert "has no bus address" in scan_remote(remote, code=1).stderr
+
+
+def test_the_archives_alone_are_listed_for_programs(remote):
+    listed = rows(scan_remote(remote, "--archives", "--format", "csv"))
+    assert list(listed[0].values())[:8] == ["R", "caafd", "Hourly values", "Vn", "A", "baaa", "m3", "1"]
+    assert [row["archive"] for row in listed][-2:] == ["cbaad", "cbbhd"]
+
+
 def test_a_wrong_password_is_named_and_tried_once(remote):
     assert "password" in scan_remote(remote, password="wrong", code=1).stderr
     assert remote.end.calls == 1
@@ -237,6 +258,7 @@ def test_the_sheet_of_a_full_bus_does_not_overload_it(tmp_path, count):
         ("--port $bus --protocol dsfg-b --master", "only with the protocol dsfg-a"),
         ("--port $bus --protocol dsfg-b", "set DSFG_PASSWORD"),
         ("--port $bus --listen 0.0.0.0:2404 -o $bus.yaml", "allow"),
+        ("--port $bus --all", "goes with --output"),
         ("--port $bus -o $bus/new.yaml", "there is no folder"),
     ],
 )

@@ -39,7 +39,7 @@ def test_the_dfu_logs_a_centre_in_and_gives_each_short_reply(tmp_path):
     station, endpoint = example("remote-station.yaml", tmp_path)
     read, answer = "|255|5|1|1|Z|A|J|M|1|aaa~", framed("Z|255|5|1|1|A|R|N|M|1|aaa|U~")
     with station, socket.create_connection(endpoint, 30) as centre:
-        assert ask(centre, ASK_ID, b"\x03") == b"\x02KSIMULATOR   0\x03"
+        assert ask(centre, ASK_ID, b"\x03") == b"\x02KSTATION-SUED0\x03"
         assert ask(centre, b"\x02Ichange-me       \x03", b"\x03") == b"\x02IZS2\x03"
         station.device("A").stop_routines()
         assert ask(centre, TRANSPARENT, b"\x03") == TRANSPARENT

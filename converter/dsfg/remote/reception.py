@@ -22,7 +22,7 @@ from converter.dsfg.remote.frames import (
     password_body,
 )
 from converter.dsfg.remote.session import LEVEL, MAX_OPEN_PER_STATION, Bus, Rights, Session
-from converter.dsfg.telegram import Telegram
+from converter.dsfg.telegram import Kind, Telegram
 from converter.lines.clock import Alarm, Backoff
 
 MAX_LOGINS = 8  # connections that have not given the password yet
@@ -105,6 +105,14 @@ class Reception(Observer):
         return None
 
     def attention(self, telegram: Telegram, raw: bytes) -> None:
+        self._forward(raw)
+
+    def unasked(self, telegram: Telegram, raw: bytes) -> None:
+        """Our address is that of the centres too."""
+        if telegram.kind == Kind.DATA:
+            self._forward(raw)
+
+    def _forward(self, raw: bytes) -> None:
         for caller in tuple(self.callers):
             if caller.session is not None:
                 caller.session.forward(raw)

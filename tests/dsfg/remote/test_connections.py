@@ -8,7 +8,7 @@ from ipaddress import ip_network
 import pytest
 
 from converter.dsfg.conversation import Outcome
-from converter.dsfg.exchange import Exchange
+from converter.dsfg.exchange import Exchange, Observer
 from converter.dsfg.remote import client
 from converter.dsfg.remote.client import RemoteLink
 from converter.dsfg.remote.dial_in import DialInServer
@@ -86,6 +86,25 @@ async def test_a_broken_answer_fails_its_request_and_the_next_call_works(fault, 
         assert (await ask(exchange, "A")).outcome is Outcome.ABSENT
         setattr(remote.faults, fault, False)
         assert (await ask(exchange, "A")).outcome is Outcome.ANSWERED
+
+
+async def test_the_simulated_dfue_holds_a_long_answer_back_and_forwards_only_some_attention():
+    remote, heard = simulated(), []
+    remote.faults.block_time, remote.faults.forward = 0.02, "L"
+    observer = Observer()
+    observer.attention = lambda telegram, raw: heard.append(telegram.kind)
+    models.add_archives(remote.devices[0])
+    async with exchange_with(remote) as exchange:
+        exchange.observers.append(observer)
+        await until(lambda: exchange.present)
+        loop, results = asyncio.get_running_loop(), []
+        start = loop.time()
+        exchange.request("A", wire("|255|1|1|1|Z|A|J|O|2|caafd|||1^caafd|||400~"), results.append)
+        await until(lambda: results)
+        assert results[0].answer.kind == "U" and loop.time() - start > 0.55
+        for kind in "HL":
+            remote.devices[0].raise_attention(kind)
+        assert await until(lambda: heard) == ["L"]
 
 
 async def test_a_wrong_password_is_named_but_not_shown(caplog):

@@ -274,6 +274,13 @@ def test_attention_telegrams_reach_only_a_centre_in_transparent_mode(station):
     assert centre.heard() == framed("X" + attention)
 
 
+def test_data_that_a_device_sends_unasked_reaches_the_centre_but_a_read_of_our_nameplate_does_not(station):
+    centre, data = station.logged_in(), "|255|4|1|1|A|D|N|M|1|bdde|42.5~"
+    station.bus.hear(data)
+    station.bus.hear("|255|5|1|1|A|A|J|M|1|aaa~")
+    assert centre.heard() == framed("X" + data)
+
+
 def test_a_centre_cannot_fill_a_devices_queue(station):
     centre = station.logged_in()
     centre.say(framed("A" + READ) * (MAX_OPEN_PER_STATION + 2))
