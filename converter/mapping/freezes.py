@@ -142,6 +142,8 @@ def _doubt(entry: Total, last: Freeze, number: Decimal, sample: Sample) -> str:
         return "the serial number does not show that it is the same device"
     if last.peak is not None and not Decimal(last.base or 0) < number < Decimal(last.peak):
         return "the reading before had stepped back, and may have been false"
+    if last.flags & _INVALID and Decimal(last.base or 0) == 0 != number:
+        return "the reading before was 0, and may have been false"
     if sample.boundary is None or entry.every is None:
         return ""
     if sample.lateness > sample.tolerance:

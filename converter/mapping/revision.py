@@ -81,7 +81,7 @@ class Revision:
             return _LEFT_OVER if element in self._left_over else NO_HOLD
         if element in self._left_over:
             has_changed = self._left_over[element] not in (None, number)
-            if not (has_changed or begun >= self._new_values_at or number == self._real.get(element)):
+            if not (has_changed or begun > self._new_values_at or number == self._real.get(element)):
                 self._left_over[element] = number
                 self._remember()
                 return _LEFT_OVER

@@ -164,8 +164,10 @@ class Poller:
         self._agenda.start_over(now)
 
     def _take_points(self, query: Query, answer: Answer, now: float) -> None:
-        self._failures, self._unanswered, self._pause = 0, set(), RETRY_PAUSE
-        self._listener.answering(True, "")
+        self._pause = RETRY_PAUSE
+        if not all(self._plan[element].only_on_request for element in query.since):
+            self._failures, self._unanswered = 0, set()
+            self._listener.answering(True, "")
         if answer.reply is Reply.COMPLETE:
             self._agenda.rejoin(query.addresses, now)
             self._finish(query, {one: answer.readings.get(one, MISSING) for one in query.addresses}, now)
@@ -205,13 +207,14 @@ class Poller:
         query, self._suspect = self._suspect, None
         if query is None or query.is_probe:
             return
-        is_news = not all(map(self._agenda.packer.is_at_fault, query.since))
         self._agenda.search(query, now)
-        regular = self._plan.regular
-        untried = [element for element in regular if element not in self._unanswered]
+        regular, is_at_fault = self._plan.regular, self._agenda.packer.is_at_fault
+        untried = [
+            element for element in regular if element not in self._unanswered and not is_at_fault(element)
+        ]
         if not untried and self._failures >= min(_NO_DATA_AFTER, len(regular)):
             self._listener.answering(False, "it gives its nameplate, but none of its points")
-        elif is_news and self._failures > 1:
+        elif self._failures > 1:
             self.schedule.want(untried, now)
 
     def _accompanied(self, readings: Readings, expected: Collection[str]) -> Readings:
