@@ -62,6 +62,15 @@ CASDU1;CASDU2;IOA1;IOA2;IOA3;TI;Instanz;DB1-DB5;Datentyp;Abfrageart;Zeit;Index_M
 Index;X0;X100;Y0;Y100
 0;0;100;0;32000
 """
+_GERMAN = """\
+Nr.;Bezeichnung;TK;IOA;;;Busadresse;Datenelement;Zyklus [min];invertiert
+;;;high;mid;low;;;;
+1;Druck;36;0;1;2;A;bdde;15;
+2;Reserve;30;0;1;3;A;;;ja
+Anzahl:;;;2
+Parameter;Wert
+Baudrate Senderichtung;[9600] 9600 [Bd]
+"""
 _SETTINGS = "setting\tsetting_value\nversion\t1\nbuses.a.port\t/dev/ttyS0\niec104.listen\t127.0.0.1:2404\n"
 _ROWS = [[cell or None for cell in line.split(";")] for line in _POINTS.splitlines()]
 
@@ -99,11 +108,20 @@ _ODD_CELLS = b"""<row r="5"><c r="A5"><f>1+1</f><v>2</v></c><c r="B5" t="b"><v>1
 <c r="G5"><v>1E2</v></c><c r="H5" t="e"><v>#REF!</v></c></row></sheetData>
 <mergeCells><mergeCell ref="A2:A3"/></mergeCells>"""
 
+_ODS_PART = "content.xml"  # a file that has it is read as ods
+_ODS = b"""<d><style name="s"><p text-line-through-type="single"/></style><table name="P">
+<table-column number-columns-repeated="9"/><table-row><table-cell><p>address</p></table-cell>
+<table-cell><p>TI</p></table-cell><table-cell><p>element</p></table-cell><table-cell><p>ioa</p></table-cell>
+</table-row><table-row visibility="filter"><table-cell number-rows-spanned="2"><p>A</p></table-cell>
+<table-cell value-type="float" value="36"><p>36 s</p></table-cell><table-cell><p>bba</p></table-cell>
+<table-cell number-columns-repeated="2"><p><span style-name="s">1</span>2</p></table-cell></table-row>
+</table></d>"""
+
 
 def _xlsx(data: bytes) -> None:
     """A first line that names a part puts the rest in its place: a zip file's CRC would stop a fuzzer."""
     head, _, content = data.partition(b"\n")
-    if (part := head.decode("latin-1")) in _PARTS:
+    if (part := head.decode("latin-1")) in (*_PARTS, _ODS_PART):
         file = io.BytesIO()
         with zipfile.ZipFile(file, "w") as archive:
             for name, octets in (_PARTS | {part: content}).items():
@@ -118,6 +136,7 @@ CSV = Harness(
     [
         _POINTS.encode("cp1252"),
         _DSFGS1.encode(),
+        _GERMAN.encode(),
         (_SETTINGS + "\n" + _POINTS.replace(";", "\t")).encode("utf-16"),
         write_csv(_ROWS, "."),
     ],
@@ -126,6 +145,7 @@ XLSX = Harness(
     _xlsx,
     [
         _WORKBOOK,
+        f"{_ODS_PART}\n".encode() + _ODS,
         *(f"{name}\n".encode() + octets for name, octets in _PARTS.items() if "theme" not in name),
         f"{_WORKSHEET}\n".encode() + _PARTS[_WORKSHEET].replace(b"</sheetData>", _ODD_CELLS),
     ],
