@@ -12,6 +12,7 @@ DecimalMark = Literal[",", "."]
 
 MARKS: dict[str, DecimalMark] = {"comma": ",", "point": "."}
 
+_DIGITS = re.compile("[0-9]{1,60}")
 _SPACE_LIKE = " '’"  # also group thousands
 _FORMS = {
     mark: re.compile(
@@ -29,7 +30,7 @@ DATE_REMEDY = "a spreadsheet program may have made a date of it: format the colu
 
 def parse_number(cell: Cell, mark: DecimalMark | None) -> Decimal:
     """`mark` settles what could be either a fraction or thousands, such as 1.234."""
-    if cell.numeric:
+    if cell.numeric or _DIGITS.fullmatch(cell.text):
         return Decimal(cell.text)
     readings = _readings(cell.text)
     if not readings:

@@ -21,14 +21,10 @@ def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_SHEET_BYTES + 1)
-        if len(data) > MAX_SHEET_BYTES:
-            message = f"the file is larger than {MAX_SHEET_BYTES >> 20} MiB; split the station"
-        elif data.startswith(_ZIP):
+        if data.startswith(_ZIP):
             message = "this is no YAML text; turn a spreadsheet into a sheet with 'dsfg-converter import'"
-        elif _count_values(text := decode(data)) > MAX_VALUES:
-            message = f"the sheet has over {MAX_VALUES:,} values and lines; split the station"
-        else:
-            return text
+        elif not (message := size_complaint(data)):
+            return decode(data)
     except OSError as error:
         message = f"cannot read the file: {error.strerror}; check its path and permissions"
     except DecodeError as error:
@@ -36,10 +32,19 @@ def read_text(path: Path) -> str:
     raise SheetError([Problem(str(path), line, 1, "error", message)])
 
 
-def _count_values(text: str) -> int:
+def size_complaint(data: bytes) -> str:
+    """Empty for a file within the limits."""
+    if len(data) > MAX_SHEET_BYTES:
+        return f"the sheet is larger than {MAX_SHEET_BYTES >> 20} MiB; split the station"
+    if _count_values(data.replace(b"\0", b"")) > MAX_VALUES:  # without the high octets of UTF-16
+        return f"the sheet has over {MAX_VALUES:,} values and lines; split the station"
+    return ""
+
+
+def _count_values(data: bytes) -> int:
     """Roughly, by the signs that start one. The parser's exact count would take many seconds to refuse."""
-    lines = max(text.count("\n"), text.count("\r"))
-    return lines + sum(map(text.count, (",", "[", "{", "- "))) - text.count("- {")
+    lines = max(data.count(b"\n"), data.count(b"\r"))
+    return lines + sum(map(data.count, (b",", b"[", b"{", b"- "))) - data.count(b"- {")
 
 
 def parse(text: str, path: Path) -> tuple[Node | None, ProblemCollector]:

@@ -8,7 +8,7 @@ from typing import Any
 from converter.sheet.loader import check_text
 from converter.sheet.problems.problem import KeyPath
 from converter.sheet.settings import Sheet
-from converter.sheet.text.document import parse
+from converter.sheet.text.document import parse, size_complaint
 from converter.sheet.text.nodes import Node
 from converter.tables.importing.draft import Draft
 from converter.tables.report import Report
@@ -17,6 +17,9 @@ _LINE = re.compile(r"(?:(?<=\()|(?<= in ))line (\d+)")  # how the sheet's messag
 
 
 def check_sheet(text: str, output: Path, draft: Draft, settings_failed: bool, report: Report) -> Sheet | None:
+    if complaint := size_complaint(text.encode()):
+        report.add(draft.home, "error", complaint)
+        return None
     is_partial = report.errors > 0
     checked = check_text(text, output)
     problems = checked.problems

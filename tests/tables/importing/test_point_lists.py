@@ -6,7 +6,8 @@ import pytest
 
 from converter.iec.points import Kind
 from converter.sheet.settings import Event, Indication, Measurement, SetpointEntry, Total
-from converter.tables.formats import grid, reading
+from converter.sheet.text import document
+from converter.tables.formats import csv_file, grid, reading
 from converter.tables.importing import draft
 from converter.tables.importing.defaults import Options
 
@@ -234,6 +235,8 @@ def test_a_table_that_cannot_be_read_names_the_cause(load, table, message):
     ("module", "limit", "message"),
     [
         (reading, "MAX_FILE_BYTES", "larger than"),
+        (document, "MAX_VALUES", "the sheet has over 1 values"),
+        (csv_file, "MAX_LINES", "more than 1 lines"),
         (grid, "MAX_ROWS", "more than 1 rows"),
         (grid, "MAX_CELLS", "more than 1 cells"),
         (draft, "MAX_DEVICES", "more than 1 devices"),
