@@ -34,7 +34,7 @@ class Schedule:
         return min((min(due.values()) for due in timers if due), default=None)
 
     def start_over(self, now: float) -> None:
-        self._origin = now
+        self._origin = self._excused = now
         for entries in self._entries():
             entries.clear()
         self.want(self._plan.regular, now)

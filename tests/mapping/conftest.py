@@ -22,6 +22,7 @@ devices:
     address: A
     common_address: 1
 """
+BUSES = HEAD.splitlines()[1]
 NAMEPLATE = dict.fromkeys(("aaa", "aac", "aba", "abb", "abc", "abd", "abe", "abf"), "U")
 
 
@@ -34,13 +35,12 @@ class Rig:
         self.reply = self.answer  # request fields and data to `NTY|DFO|DEB|ZAE|data`, or None for silence
         self.delay = 0.05
         self.requests = []  # (time, text from NTY on)
-        text = HEAD % top + textwrap.indent(textwrap.dedent(device_keys), "    ")
-        self.sheet = check_text(text, directory / "station.yaml").require()
+        self._path = directory / "station.yaml"
+        self.sheet = self.load(device_keys, top)
         self.bus = FakeTransport(clock)
         self.bus.on_send = self._serve
-        self.mapping = StationMapping(
-            self.sheet, {"station": self.bus.opened(self.sheet.buses["station"])}, clock
-        )
+        self.buses = {name: self.bus.opened(settings) for name, settings in self.sheet.buses.items()}
+        self.mapping = StationMapping(self.sheet, self.buses, clock)
         self.store = EventStore(directory, clock)
         sheet, mapping = self.sheet, self.mapping
         self.outstation = Outstation(
@@ -57,7 +57,26 @@ class Rig:
         mapping.start(self.outstation)
         self.outstation.prune(mapping.note_keys)
         self.connect()
-        self.run(0)
+        self.at_start = self.run(0)
+
+    def load(self, device_keys, top):
+        """`top` may replace the buses. `device_keys` that start with a dash are all the devices."""
+        head = HEAD.replace(BUSES, "") if "buses:" in top else HEAD
+        keys = textwrap.dedent(device_keys).lstrip("\n")
+        if keys.startswith("-"):
+            head = head.partition("  - name")[0]
+        return check_text(head % top + textwrap.indent(keys, "    "), self._path).require()
+
+    def change(self, device_keys, top=""):
+        """As a reload does."""
+        sheet, mapping = self.load(device_keys, top), self.mapping
+        mapping.change(sheet, self.buses)
+        self.outstation.change(sheet.outstation, sheet.timezone, mapping.points, mapping.setpoints)
+        mapping.start(self.outstation)
+        self.outstation.prune(mapping.note_keys)
+
+    def output(self, ioa):
+        return next(one for one in self.mapping.devices[0].points.outputs if one.point.ioa == ioa)
 
     def connect(self):
         self.session = self.channel.open("centre", lambda: None)

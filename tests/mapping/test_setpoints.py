@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from converter.dsfg.values import DataType
 from converter.iec.points import Kind
+from converter.iec.settings import Widths
 from converter.mapping.setpoint_values import SetpointValue, confirms
 from converter.sheet.settings import SetpointEntry
 from tests.support.objects import setpoint
@@ -158,6 +159,17 @@ def test_a_write_that_still_waits_is_withdrawn_when_its_peer_goes(rig_for):
     assert len(rig.bus.queued) == 1
     rig.connect()
     assert rig.bus.queued == []
+
+
+def test_one_peers_hang_up_leaves_the_writes_of_others(rig_for):
+    rig = rig_for(one(), {"bxx": "0"})
+    other = rig.outstation.add_channel("other", Widths(), 249).open("other", lambda: None)
+    serve, rig.bus.on_send = rig.bus.on_send, None
+    found = rig.send(setpoint(1, 1.5))
+    other.close()
+    serve()
+    assert causes(found + rig.run()) == CONFIRMED
+    assert writes(rig) == ["E|J|M|1|bxx|1.5"]
 
 
 @pytest.mark.parametrize(

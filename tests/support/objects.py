@@ -8,6 +8,7 @@ OV, BL, SB, NT, IV = 0x01, 0x10, 0x20, 0x40, 0x80
 CY, CA = 0x20, 0x40
 
 _LAYOUTS = {1: "<B", 9: "<hB", 11: "<hB", 13: "<fB", 30: "<B", 34: "<hB", 35: "<hB", 36: "<fB", 37: "<iB"}
+_LAYOUTS |= {3: "<B", 7: "<IB", 31: "<B", 33: "<IB"}
 _SETPOINTS = {48: "<hB", 49: "<hB", 50: "<fB"}
 
 
@@ -35,7 +36,8 @@ def objects(asdu):
             ioa += 1
         *values, flags = struct.unpack_from(_LAYOUTS[type_id], asdu, at)
         at += struct.calcsize(_LAYOUTS[type_id])
-        value, quality = (values[0], flags) if values else (flags & 1, flags & 0xFE)
+        state = 3 if type_id in (3, 31) else 1
+        value, quality = (values[0], flags) if values else (flags & state, flags & ~state)
         sequence, quality = (flags & 0x1F, flags & 0xE0) if type_id == 37 else (0, quality)
         time = None
         if type_id >= 30:

@@ -78,7 +78,9 @@ class Scada:
 
     def _note(self, message):
         info = message.info
-        value = info.value if isinstance(info.value, bool | int | float) else float(info.value)
+        value = info.value.value if isinstance(info.value, c104.Double) else info.value
+        value = int.from_bytes(bytes(value), "little") if isinstance(value, c104.Byte32) else value
+        value = value if isinstance(value, bool | int | float) else float(value)
         self.seen.append(Seen(message.io_address, message.type, message.cot, value, info.quality.value))
 
     def __enter__(self):
