@@ -32,6 +32,7 @@ def command(path: Path, output_format: str, not_good: bool) -> None:
     if output_format == "json":
         click.echo(json.dumps(station, indent=2))
         return
+    station["points"].sort(key=lambda point: (point["common_address"], point["ioa"]))
     name = station["name"] or path.name
     say(f"{name}: dsfg-converter {station['release']}, running for {age_text(station['uptime'])}")
     for label, lines in (("problem", station["problems"]), ("note", station["notes"])):

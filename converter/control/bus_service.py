@@ -27,13 +27,13 @@ async def ask_bus(gateway: Gateway, caller: Caller, request: Message) -> None:
     name, bus = _find_bus(gateway, request)
     if not isinstance(bus, _Answering):
         raise ControlError(f"the running gateway has no meters on the bus {name!r}; reload the sheet")
-    async with asyncio.TaskGroup() as tasks:
-        answer = tasks.create_task(bus.answer(field(request, "request", dict)))
-        while not answer.done() and gateway.buses.get(name) is bus:
-            await asyncio.wait([answer], timeout=_LOOK)
+    answer = asyncio.create_task(bus.answer(field(request, "request", dict)))
+    try:
+        while not (await asyncio.wait([answer], timeout=_LOOK))[0]:
+            if gateway.buses.get(name) is not bus:
+                raise _closed(name)
+    finally:
         answer.cancel()
-    if answer.cancelled():
-        raise _closed(name)
     await caller.send({"answer": answer.result()})
 
 

@@ -2,8 +2,10 @@
 
 import asyncio
 import json
+import math
 import os
 from collections.abc import Iterator
+from decimal import Decimal
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -14,8 +16,10 @@ from converter.control.requests import find_point, parse_forced
 from converter.gateway.forces import MAX_DURATION, Address, record_change
 from converter.gateway.gateway import Gateway
 from converter.gateway.wording import DOUBLE_STATES, sent_text
-from converter.iec.points import Kind, Setpoint
-from converter.mapping.scaling import NORMALIZED_ONE
+from converter.iec.commands import COMMAND_KINDS
+from converter.iec.points import Kind
+from converter.mapping.scaling import NORMALIZED_ONE, Line
+from converter.sheet.settings import SetpointEntry
 
 LOG_NAME = "point-test.jsonl"
 LOG_VERSION = 1
@@ -62,7 +66,7 @@ class _Test:
 
     def refuse_commands(self) -> None:
         """All of them: a control centre with a wrong address is just what the test is there to find."""
-        for setpoint in self._gateway.mapping.setpoints:
+        for setpoint in (entry for device in self._gateway.sheet.devices for entry in device.setpoints):
             place = setpoint.common_address, setpoint.ioa
             self._gateway.outstation.setpoints.under_test[place] = partial(self._witness, setpoint)
         self._gateway.reload_listeners.add(self.refuse_commands)
@@ -113,18 +117,25 @@ class _Test:
         self._forced = None
 
     def _witness(
-        self, setpoint: Setpoint, peer: str, type_id: int, verb: str, wire: float | None, fault: str
+        self, setpoint: SetpointEntry, peer: str, type_id: int, verb: str, wire: float | None, fault: str
     ) -> None:
         command = {"peer": peer, "type_id": type_id, "verb": verb, "fault": fault}
-        value = "(secret)" if wire is None else _command_text(setpoint.kind, wire)
+        value = "(secret)" if wire is None else _command_text(setpoint, type_id, wire)
         place = [setpoint.common_address, setpoint.ioa]
         self._caller.offer({"received": place, "command": command | {"value": value}})
 
 
-def _command_text(kind: Kind, wire: float) -> str:
+def _command_text(setpoint: SetpointEntry, type_id: int, wire: float) -> str:
+    kind = setpoint.type
+    if COMMAND_KINDS[type_id] is not kind:
+        return "(wrong type)"  # it was meant for another address, and may be an access code
     if kind in (Kind.SINGLE, Kind.DOUBLE):
         return DOUBLE_STATES[int(wire) + (kind is Kind.SINGLE)]
-    return sent_text(kind.value, wire / NORMALIZED_ONE if kind is Kind.NORMALIZED else wire)
+    value = wire / NORMALIZED_ONE if kind is Kind.NORMALIZED else wire
+    text = sent_text(kind.value, value)
+    if setpoint.scale is not None and math.isfinite(value):
+        text += f" = {float(Line(setpoint.scale).x_at(Decimal(value))):.6g} {setpoint.unit}".rstrip()
+    return text
 
 
 def _append(path: Path, result: Message) -> None:

@@ -28,7 +28,8 @@ devices:
     totals:
       - {name: Volume, element: baaa, ioa: 4, value: difference}
     setpoints:
-      - {name: Substitute, element: bckba, ioa: 5, access: user}
+      - {name: Substitute, element: bckba, ioa: 5, access: user, unit: mol%,
+         scale: {x0: 0, x100: 5, y0: 0, y100: 10}}
       - {name: Other, element: bcjba, ioa: 6, access: user}
   - name: Run 2
     address: B

@@ -1,5 +1,6 @@
 """`point-test` as a process, with a bare client as the control centre; and the papers."""
 
+import contextlib
 import re
 import signal
 import subprocess
@@ -11,8 +12,10 @@ import pytest
 
 from converter.commissioning.listing import list_points
 from converter.commissioning.point_test import dialogue
+from converter.commissioning.point_test.session import Session
+from converter.control.messages import ControlError
 from converter.sheet.loader import load_sheet
-from tests.control.station import audit, drained_centre, edit, status, still_site
+from tests.control.station import audit, await_good, drained_centre, edit, status, still_site
 from tests.support.command import call
 from tests.support.objects import IV, SB, setpoint
 from tests.support.waiting import wait_for
@@ -90,11 +93,13 @@ def test_a_test_is_interrupted_resumed_and_recorded(site, tmp_path):
             engineer.read("ANOTHER set-point, 1/6")
             centre.send(setpoint(5, 2.5))
             centre.expect(ioa=5, cause=REFUSED)
-            engineer.read("Received execute 2.5 (type 50)")
+            engineer.read("Received execute 2.5 = 1.25 mol% (type 50)")
             engineer.answer("y")
             engineer.read("[q]uit: ")
-            centre.send(setpoint(6, 11, type_id=49))
-            engineer.read("would FAIL")
+            for wrong in (setpoint(6, float("nan")), setpoint(6, 11, type_id=49)):
+                centre.send(wrong)
+                shown = engineer.read("would FAIL")
+            assert "execute (wrong type) (type 49)" in shown
             engineer.answer("y")
             engineer.read("1/300 (octets 44,1,0)")
             engineer.read("[q]uit: ")
@@ -115,7 +120,7 @@ def test_a_test_is_interrupted_resumed_and_recorded(site, tmp_path):
         "iec104/default\niec104/default",
         "ja\nja",
     ]
-    assert rows[5][6] == "Ausführung 2,5 (TK 50), abgewiesen"
+    assert rows[5][6] == "Ausführung 2,5 = 1,25 mol% (TK 50), abgewiesen"
     assert ["Leitstelle", "", "", ""] in table_rows(record)
 
 
@@ -167,3 +172,14 @@ def test_an_unfit_output_is_refused(tmp_path, name, code):
     (tmp_path / "other.html").write_text("someone's work")
     call("report", still_site(tmp_path).path, "-o", tmp_path / name, code=code)
     assert (tmp_path / "other.html").read_text() == "someone's work"
+
+
+def test_the_engineer_hears_at_once_that_the_gateway_has_ended_the_test(site):
+    told = []
+    with contextlib.closing(Session(site.path, False, told.append)) as session:
+        assert site.gateway.stop() == 0
+        wait_for(lambda: any("commands are written to the devices again" in line for line in told))
+        with pytest.raises(ControlError, match="has stopped"):
+            session.release()
+    site.gateway.start()
+    await_good(site)

@@ -1,6 +1,8 @@
 import signal
 import socket
 import ssl
+import subprocess
+import sys
 import urllib.request
 
 import pytest
@@ -173,6 +175,13 @@ def test_a_dry_run_before_a_start_compares_with_the_sheet_that_ran_last(tmp_path
     with site:
         await_good(site)
     edit(site, "x100: 50", "x100: 100")
+    text = site.path.read_text()
+    with socket.create_server(("127.0.0.1", 0)) as taken:  # a start that fails must drop nothing
+        site.path.write_text(f"{text}web: {{listen: '127.0.0.1:{taken.getsockname()[1]}'}}")
+        assert (
+            subprocess.run([sys.executable, "-m", "converter", "run", site.path], check=False).returncode == 1
+        )
+    site.path.write_text(text)
     stored = {path: path.read_bytes() for path in (tmp_path / "state").iterdir()}
     assert call("reload", site.path, "--dry-run").stdout.splitlines()[:2] == [
         "changed point 1/3: scale.x100 50 -> 100",

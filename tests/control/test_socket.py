@@ -7,7 +7,9 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from click.testing import CliRunner
 
+from converter.cli.main import main
 from converter.control import caller, tracing
 from converter.control.client import Conversation
 from converter.control.location import state_directory
@@ -109,7 +111,7 @@ def test_callers_are_limited(site):
         for _ in range(MAX_CALLERS):
             stack.enter_context(Conversation(site.path, "trace")).receive()
         assert "commands already" in call("status", site.path, code=1).stderr
-    await_good(site)
+    wait_for(lambda: CliRunner().invoke(main, ["status", str(site.path)]).exit_code == 0)
 
 
 def test_a_trace_shows_one_device_and_leaves_the_log_alone(site):

@@ -105,6 +105,12 @@ async def test_healthz_and_metrics_tell_what_is_wrong(tmp_path):
         assert (good["dsfg_healthy",], good["dsfg_bus_up", "station"]) == (1, 1)
         assert good["dsfg_points", "Run 1", "good"] == 4 <= good["dsfg_queue_depth", "iec104/default"]
 
+        web.gateway.outstation.time.watch_host(lambda: False)
+        note = "time tags may be wrong: the host's clock is not synchronised"
+        code, text = await web.get("/healthz")
+        assert code == 200 and f"note: {note}" in text and (await web.snapshot())["notes"] == [note]
+        assert (good["dsfg_clock_ok",], (await figures())["dsfg_clock_ok",]) == (1, 0)
+
         web.site.station.device("B").faults.overloaded = True
         await web.snapshot(condition=lambda data: data["problems"] and not all_good(data))
         code, text = await web.get("/healthz")

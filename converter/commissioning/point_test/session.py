@@ -22,6 +22,7 @@ class Session:
 
     def __init__(self, sheet: Path, restart: bool, tell: Callable[[str], None]) -> None:
         self._tell = tell
+        self._is_closed = False
         self._news = threading.Condition()
         self._numbers = itertools.count()
         self._replies: dict[int, Message] = {}
@@ -41,6 +42,7 @@ class Session:
             self._cleanup = cleanup.pop_all()
 
     def close(self) -> None:
+        self._is_closed = True
         self._cleanup.close()
 
     def force(self, point: Listed, value: str, as_good: bool) -> tuple[Step, list[str]]:
@@ -97,6 +99,9 @@ class Session:
                 message = self._conversation.receive(None)
             except ControlError as error:
                 message, self._failure = {}, error
+                if not self._is_closed:  # now, and not only after the next answer
+                    self._tell("")
+                    self._tell(f"THE TEST IS OVER, and commands are written to the devices again: {error}.")
             with self._news:
                 self._hear(message)
                 self._news.notify_all()
