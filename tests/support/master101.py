@@ -39,6 +39,7 @@ class Master101:
         self.received = []
         self.given_up = []
         self.is_up = False
+        self.resets = 0  # of its own direction, by a balanced station
         self._write, self._balanced, self._address, self._size = write, balanced, address, size
         self._timeout, self._retries, self._pause = timeout, retries, pause
         self._direction = 0x80 * balanced
@@ -53,6 +54,9 @@ class Master101:
     def send(self, asdu):
         """`asdu` is octets or hex."""
         self._commands.append(bytes.fromhex(asdu) if isinstance(asdu, str) else asdu)
+
+    def follow_reset(self):
+        self._their_count, self.resets = 0, self.resets + 1
 
     def feed(self, data, now):
         # What is no frame stays at the head of the input, and so blocks it until the line falls idle.
@@ -111,7 +115,7 @@ class Master101:
             self._write(self._frame(11))
             return
         if function == 0:
-            self._their_count = 0
+            self.follow_reset()
         elif self._their_count is None:
             return
         elif count != self._their_count:

@@ -26,14 +26,14 @@ DEPTHS = {
     "dial_in": "Session._relay.<locals>.done",
     "dialogue": "parse_data_block",
     "asdu": "confirms",
-    "answers": "TotalOutput._difference",
+    "answers": "_difference",
     "files": "WaitingFiles.remove",
     "iec104": "Link._confirm_stop",
     "unbalanced": "Interrogations.execute",
     "balanced": "Setpoints.execute",
     "tunnel": "Matcher.matches",
     "queries": "_Window.is_over",
-    "scan": "_points",
+    "scan": "_channel",
     "sheet": "list_points",
     "csv": "Indexes.__init__",
     "xlsx": "Worksheet._unmerge",
@@ -107,7 +107,7 @@ def test_replaying_an_input_shows_its_crash(tmp_path, monkeypatch):
     [
         ("tunnel", "converter.tunnel.client._answers", lambda request, data: True),
         ("queries", "converter.cli.report.for_csv", str),
-        ("scan", "converter.commissioning.first_sheet._place", lambda address: 0),
+        ("scan", "converter.commissioning.first_points.object_address", lambda list_name, element: 7),
     ],
 )
 def test_a_wrong_result_of_a_visit_is_found(name, target, fault, monkeypatch):

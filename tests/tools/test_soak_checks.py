@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.objects import BL, IV, NT, command, setpoint
+from tests.support.objects import BL, IV, NT, SB, command, setpoint
 from tests.support.wire import wire
 from tools.soak import plan
 from tools.soak.checks.evidence import Evidence
-from tools.soak.plan import Point
+from tools.soak.plan import Annex, Point
 from tools.soak.record import (
     KILL,
     NEVER,
@@ -295,3 +295,42 @@ def test_a_stalled_machine_excuses_only_as_long_as_it_stalled(story):
 def test_the_checker_loads_nothing_of_the_converter():
     code = "import sys, tools.soak.verdict; print('converter' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parents[2]) == b"False\n"
+
+
+def annexed(type_id, point, element, time=0):
+    return command(type_id, point, element + tag(time), 3, common_address=plan.ANNEX)
+
+
+def hour(number, value=None):
+    value = plan.count_at(number) - plan.count_at(number - 1) if value is None else value
+    return annexed(37, Annex.HOURS, struct.pack("<iB", value, 1), plan.FIRST_HOUR + 3600 * number - EPOCH)
+
+
+@pytest.mark.parametrize(
+    ("middle", "rules"),
+    [
+        ([hour(1)], set()),
+        ([hour(1), hour(0), hour(1)], set()),
+        ([], {"lost entry"}),
+        ([hour(1, value=3)], {"wrong value"}),
+        ([hour(1), annexed(37, Annex.DIFFERENCE, struct.pack("<iB", 48_000_000, 1))], {"wrong value"}),
+        ([hour(1), annexed(36, Annex.FORCED, struct.pack("<fB", plan.FORCED_FLOW, SB))], {"no recovery"}),
+        ([hour(1), annexed(36, Annex.FORCED, struct.pack("<fB", 3, 0))], {"wrong value"}),
+        ([hour(1), annexed(36, Annex.METER, struct.pack("<fB", -1, 0))], {"wrong value"}),
+    ],
+)
+def test_archives_differences_forced_values_and_the_meter_are_checked(story, middle, rules):
+    logbook = [annexed(35, Annex.LOGBOOK, struct.pack("<hB", number, 0)) for number in (1, 2, 3)]
+    story.record.hours, story.record.annex["main"] = 2, [hour(0), *middle, hour(2), *logbook]
+    assert story.broken_rules() == rules
+
+
+@pytest.mark.parametrize(
+    ("second", "value", "rules"),
+    [(19, 19, set()), (5, 5, {"stale value"}), (19, 7, {"invented event", "stale value"})],
+)
+def test_a_centre_whose_queue_overflowed_must_get_the_newest_state(story, second, value, rules):
+    event = measured(second + 0.01, value)
+    online = [one for one in story.got("main") if one.asdu[0] == 30]
+    story.record.sleeper = [Connection(19.5, [*online, Delivery(19.6, event)])]
+    assert story.broken_rules() == rules

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import ssl
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
@@ -19,10 +20,11 @@ from tools.soak.record import NEVER, Connection, Delivery, Record, Request
 INTERROGATION = command(100, 0, b"\x14")
 READ_COUNTERS, FREEZE_COUNTERS = command(101, 0, b"\x05"), command(101, 0, b"\x45")
 
-_SPONTANEOUS, _INITIALISED, _CONFIRMATION, _TERMINATION = 3, 4, 7, 10
+_BACKGROUND, _SPONTANEOUS, _INITIALISED, _CONFIRMATION, _TERMINATION = 2, 3, 4, 7, 10
 _DATA_OF = {20: INTERROGATION, 37: READ_COUNTERS}  # by cause
 _PAUSE = 0.02  # between two test frames, and between polls that bring nothing
 _ACKNOWLEDGE_EVERY = 0.1
+_NOT_YET = (ssl.SSLWantReadError, ssl.SSLWantWriteError)
 _NOISE_CHANCE = 0.02  # for each 101 frame
 
 
@@ -37,7 +39,10 @@ class Centre:
         self._random = random
         self._open: dict[bytes, Request] = {}
         self._unproven: list[Delivery] = []
-        record.connections[name] = []
+        self._connections = (
+            record.sleeper if name == plan.SLEEPER else record.connections.setdefault(name, [])
+        )
+        record.annex[name] = []
 
     @property
     def is_idle(self) -> bool:
@@ -81,13 +86,18 @@ class Centre:
 
     def _begin(self, now: float) -> None:
         self.connection = Connection(now)
-        self._record.connections[self.name].append(self.connection)
-        self.ask(INTERROGATION, now)
+        self._connections.append(self.connection)
+        if self.name != plan.SLEEPER:
+            self.ask(INTERROGATION, now)
 
     def _take(self, asdu: bytes, now: float) -> None:
         cause = asdu[2] & 0x3F
         request = self._open.get(_subject(_DATA_OF.get(cause, asdu)))
-        if cause == _SPONTANEOUS and self.connection is not None:
+        if asdu[4] == plan.ANNEX:
+            self._record.annex[self.name] += [asdu] if cause in (_BACKGROUND, _SPONTANEOUS) else []
+        elif cause == _BACKGROUND:
+            self._record.background.append((now, asdu))
+        elif cause == _SPONTANEOUS and self.connection is not None:
             self._unproven.append(delivery := Delivery(now, asdu))
             self.connection.deliveries.append(delivery)
         elif request and cause in _DATA_OF:
@@ -109,10 +119,11 @@ def _subject(asdu: bytes) -> bytes:
 class Centre104(Centre):
     """It sends TESTFR all the time: the confirmation proves that the gateway has taken all before it."""
 
-    def __init__(self, name: str, record: Record, random: Random, port: int) -> None:
+    def __init__(self, name: str, record: Record, random: Random, port: int, tls: ssl.SSLContext) -> None:
         super().__init__(name, record, random)
         self.reads = True
         self._port = port
+        self._tls = tls
         self._socket: socket.socket | None = None
         self._replaced: socket.socket | None = None
         self._next_call = 0.0
@@ -149,9 +160,13 @@ class Centre104(Centre):
         if now < self._next_call:
             return
         self._next_call = now + 0.2
-        self._socket = socket.create_connection(("127.0.0.1", self._port), 5, (plan.GROUPS[self.name], 0))
+        self._socket = socket.create_connection(("127.0.0.1", self._port), 5, (plan.HOSTS[self.name], 0))
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket.setblocking(False)
+        # The handshake runs within the first writes, so a busy gateway holds nobody up.
+        self._socket = self._tls.wrap_socket(
+            self._socket, server_hostname="127.0.0.1", do_handshake_on_connect=False
+        )
         self._input, self._output = b"", STARTDT_ACT
         self._sent = self._received = self._owed = 0
         self._acknowledged_at = self._tested_at = now
@@ -160,10 +175,10 @@ class Centre104(Centre):
         self._under_test: list[Delivery] | None = None
 
     def _converse(self, connection: socket.socket) -> None:
-        with suppress(BlockingIOError):
-            if not (data := connection.recv(65536)):
-                raise ConnectionError
-            self._input += data
+        with suppress(*_NOT_YET):
+            while data := connection.recv(65536):  # one record at a time
+                self._input += data
+            raise ConnectionError
         now = monotonic()  # after reading, so that no reply seems to come before its cause
         while len(self._input) > 1 and len(self._input) >= (size := 2 + self._input[1]):
             frame, self._input = self._input[:size], self._input[size:]
@@ -175,7 +190,8 @@ class Centre104(Centre):
             self._under_test, self._acknowledged, self._tested_at = self._acknowledged, [], now
             self._output += TESTFR_ACT
         if self._output:
-            self._output = self._output[connection.send(self._output) :]
+            with suppress(*_NOT_YET):
+                self._output = self._output[connection.send(self._output) :]
 
     def _hear(self, frame: bytes, now: float) -> None:
         if frame == STARTDT_CON:
@@ -205,11 +221,11 @@ class Centre104(Centre):
 
 
 class Centre101(Centre):
-    """An unbalanced master. The next ASDU proves that the gateway has taken the one before as confirmed."""
+    """A master of either mode. The next ASDU proves that the gateway took the one before as confirmed."""
 
     def __init__(self, record: Record, random: Random, link: Path) -> None:
         super().__init__(plan.SERIAL, record, random)
-        self.noisy = False
+        self.noisy = self.is_balanced = False
         self._link = link
         self._pty: Pty | None = Pty(link)
         self._master = self._new_master()
@@ -235,10 +251,17 @@ class Centre101(Centre):
     def serve(self, now: float) -> None:
         if self._pty is None:
             return
-        master = self._master
+        master, data = self._master, b""
         with suppress(BlockingIOError):
-            master.feed(self._disturbed(os.read(self._pty.descriptor, 4096)), now)
-        if master.is_up and self.connection is None:
+            data = self._disturbed(os.read(self._pty.descriptor, 4096))
+        resets = master.resets
+        master.feed(b"" if self.absences else data, now)
+        if master.resets > resets and self.connection is not None:
+            # The station has ended the conversation. Start over too, or our open commands would go out later.
+            self.hang_up(now)
+            self._master.follow_reset()
+            return
+        if master.is_up and self.connection is None and (master.resets or not self.is_balanced):
             self._begin(now)
         while master.received:
             while self._unproven:
@@ -252,7 +275,7 @@ class Centre101(Centre):
             master.tick(now)
 
     def _new_master(self) -> Master101:
-        return Master101(self._write, timeout=0.5, pause=0.0)
+        return Master101(self._write, self.is_balanced, timeout=0.5, pause=0.0)
 
     def _send(self, asdu: bytes) -> None:
         self._master.send(asdu)

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from random import Random
 
+from converter.dsfg.characters import BROADCAST
 from converter.dsfg.nameplate import NAMEPLATE
 from converter.sim.devices.device import ALARM, REVISION, Device, Outbound, Routine
 from converter.sim.devices.signals import constant
@@ -23,6 +24,7 @@ class TracedDevice(Device):
 
     def __init__(self, number: int, record: Record, random: Random) -> None:
         super().__init__(plan.address_of(number))
+        self.loses_attention = False
         self._number = number
         self._record = record
         self._random = random
@@ -51,7 +53,9 @@ class TracedDevice(Device):
         super().receive(raw, now)
 
     def take(self, now: float) -> list[Outbound]:
-        due = super().take(now)
+        due = [
+            one for one in super().take(now) if not (self.loses_attention and one.destination == BROADCAST)
+        ]
         self._record.telegrams += [Telegram(time.monotonic(), self._number, False, raw) for _, raw in due]
         return due
 

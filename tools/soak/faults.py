@@ -10,6 +10,7 @@ from functools import partial
 from itertools import count
 from random import Random
 from time import monotonic
+from typing import Any
 
 from tools.soak import plan
 from tools.soak.centres import Centre, Centre104
@@ -29,6 +30,8 @@ _DEVICE_FAULTS = (  # kind, switch, value, seconds
     ("device silent", "silent", True, (3.0, _LONG)),
     (BUSY, "busy", True, (1.0, 2 * plan.ANSWER_TIMEOUT)),
     ("device late", "late", 1.5 * plan.ANSWER_TIMEOUT, (1.0, 4.0)),
+    ("device gives only its nameplate", "refuse", frozenset(plan.ELEMENTS.values()), (3.0, _LONG)),
+    ("attention lost", "loses_attention", True, (2.0, 4.0)),
     ("device refuses writes", "refuse_writes", True, (2.0,)),
     ("device ignores writes", "ignore_writes", True, (2.0,)),
 )
@@ -48,6 +51,21 @@ class Faults:
             self._add(group.name, [partial(action, group) for action in links], turn, 6.0)
         serial = (self._noise_101, self._unplug_101, partial(self._lose_link, site.serial))
         self._add(plan.SERIAL, serial, 0, 8.0)
+        remote = [("DFÜ dead", "dead"), ("DFÜ spoils checksums", "bad_checksum")]
+        self._add(
+            plan.REMOTE, [partial(self._peer, plan.REMOTE, site.remote, *one) for one in remote], 0, 10.0
+        )
+        meter = [
+            ("modem dead", site.annex.modem, "dead"),
+            ("meter spoils checksums", site.annex.meter, "bad_checksum"),
+        ]
+        self._add(
+            plan.MODEM,
+            [partial(self._peer, plan.MODEM, peer, kind, name) for kind, peer, name in meter],
+            0,
+            10.0,
+        )
+        self.lanes += [self._hours(), self._swaps(duration), self._sleep(duration)]
         for turn in range(_DEVICE_LANES):
             own = range(turn, plan.DEVICES, _DEVICE_LANES)
             self._add(f"devices {turn}", [partial(self._device, own, *f) for f in _DEVICE_FAULTS], turn, 2.0)
@@ -94,25 +112,54 @@ class Faults:
             centre.ask_something(random.choice(devices), self._serials, monotonic())
 
     def _kills(self, stretch: float) -> Lane:
-        """Every other time all centres leave first, so that the store alone holds the latest events."""
+        """Every other time all centres leave first, so that the store alone holds the latest events.
+
+        The 101 link changes its mode at each kill. It ends unbalanced: balanced mode pauses 20 ms after each
+        frame, so it cannot carry this many events for long.
+        """
         site, random, last = self._site, self._site.random("kills"), monotonic() + stretch
         longest_pause = min(max(stretch / 3, 4.0), 25.0)
         for number in count():
             yield random.uniform(longest_pause / 2, longest_pause)
-            if monotonic() > last:
+            if monotonic() > last and not site.serial.is_balanced:
                 return
             yield from self._away("all links lost", site.centres, 1.5) if number % 2 else ()
             with self._fault(KILL, "gateway"), _undoing(site.gateway.start):
                 site.gateway.kill()
+                site.change_101_mode()
                 yield random.choice((0.0, 1.0))
 
     def _clock_steps(self) -> Lane:
         random, steps = self._site.random("clock"), 0
         while True:
-            yield random.uniform(2, 12)
+            # A difference can be good only where the clock is left alone for a while.
+            yield random.uniform(2, 12) if steps or random.random() < 0.8 else 150.0
             steps = random.choice([other for other in (-400, -1, 0, 1, 400) if other != steps])
             with self._fault("clock stepped", f"{steps * 25:+} h"):
                 self._site.gateway.shift_clock(steps * _CLOCK_STEP)
+
+    def _hours(self) -> Lane:
+        random = self._site.random("hours")
+        while True:
+            yield random.uniform(0.5, 2.5)
+            for _ in range(random.choice([1] * 60 + [40])):
+                self._site.annex.pass_hour()
+
+    def _swaps(self, duration: float) -> Lane:
+        """Too quick for the bus to notice."""
+        random = self._site.random("swaps")
+        while True:
+            yield random.uniform(0, min(duration / 2, 300))
+            with self._fault("device swapped", "converter"):
+                self._site.annex.swap()
+
+    def _sleep(self, duration: float) -> Lane:
+        while True:
+            yield from self._away("centre sleeps", [self._site.sleeper], min(duration / 3, 120))
+            yield 15.0
+
+    def _peer(self, bus: str, peer: Any, kind: str, switch: str, random: Random) -> Lane:
+        return self._switch(kind, bus, peer.faults, switch, True, random.uniform(1, 5))
 
     def _noise(self, bus: str, random: Random) -> Lane:
         return self._switch(
@@ -137,8 +184,9 @@ class Faults:
         self, own: range, kind: str, switch: str, value: object, seconds: Sequence[float], random: Random
     ) -> Lane:
         self._troubled.append(number := random.choice(own))
-        faults = self._site.devices[number].faults
-        yield from self._switch(kind, number, faults, switch, value, random.choice(seconds))
+        device = self._site.devices[number]
+        owner = device if hasattr(device, switch) else device.faults
+        yield from self._switch(kind, number, owner, switch, value, random.choice(seconds))
         self._troubled.remove(number)
 
     def _away(self, kind: str, centres: Sequence[Centre], seconds: float) -> Lane:

@@ -53,6 +53,15 @@ class Fault:
     end: float = NEVER
 
 
+class Errand(NamedTuple):
+    """A command that an engineer ran."""
+
+    kind: str
+    time: float
+    is_done: bool
+    output: str
+
+
 class Sample(NamedTuple):
     pid: int
     is_gateway: bool  # else a bus process
@@ -70,6 +79,12 @@ class Record:
     connections: dict[str, list[Connection]] = field(default_factory=dict)  # by control centre
     requests: list[Request] = field(default_factory=list)
     strays: list[tuple[str, bytes]] = field(default_factory=list)  # ASDUs that answer no request
+    background: list[tuple[float, bytes]] = field(default_factory=list)  # states, with cause 2
+    sleeper: list[Connection] = field(default_factory=list)
+    annex: dict[str, list[bytes]] = field(default_factory=dict)  # by centre: the annex's events
+    hours: int = 0  # that the recorder has added
+    readouts: int = 0  # that the meter has given
+    errands: list[Errand] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     clocks: list[tuple[float, float]] = field(
         default_factory=list

@@ -8,7 +8,9 @@ from select import select
 from time import monotonic
 
 from tools.soak.centres import INTERROGATION
+from tools.soak.checks.annex import has_caught_up
 from tools.soak.checks.values import has_recovered
+from tools.soak.errands import errands, round_of_errands
 from tools.soak.faults import Faults, Lane
 from tools.soak.gateway import LAUNCHER
 from tools.soak.record import STALL, Fault, Record
@@ -27,9 +29,15 @@ def run_soak(directory: Path, seed: int, duration: float, launcher: Sequence[str
         record = site.record
         _settle(site, record.start)
         with ExitStack() as healing:
-            lanes = [healing.enter_context(closing(lane)) for lane in Faults(site, duration).lanes]
+            lanes = [
+                healing.enter_context(closing(lane))
+                for lane in (*Faults(site, duration).lanes, errands(site))
+            ]
             _serve(site, lanes, duration, lambda: False)
         record.calm = monotonic()
+        last_round = round_of_errands(site)
+        with closing(last_round):
+            _serve(site, [last_round], PATIENCE, lambda: last_round.gi_frame is None)
         _settle(site, record.calm)
         site.gateway.sample()
         record.end = monotonic()
@@ -47,7 +55,12 @@ def _settle(site: Site, since: float) -> None:
                 centre.ask(INTERROGATION, monotonic())
             yield 0.5
 
-    _serve(site, [interrogate()], PATIENCE, lambda: not waiting and all(c.is_idle for c in site.centres))
+    def is_done() -> bool:
+        if waiting or not all(centre.is_idle for centre in site.centres):
+            return False
+        return all(has_caught_up(site.record, name) for name in site.record.annex)
+
+    _serve(site, [interrogate()], PATIENCE, is_done)
 
 
 def _sample(site: Site) -> Lane:
@@ -60,8 +73,9 @@ def _serve(site: Site, lanes: Sequence[Lane], seconds: float, is_done: Callable[
     now = monotonic()
     end, due = now + seconds, dict.fromkeys([*lanes, _sample(site)], now)
     while now < end and not is_done():
-        select([centre.descriptor for centre in site.centres if centre.descriptor is not None], [], [], _TICK)
-        for centre in site.centres:
+        centres = (*site.centres, site.sleeper)
+        select([centre.descriptor for centre in centres if centre.descriptor is not None], [], [], _TICK)
+        for centre in centres:
             centre.serve(monotonic())
         for lane in [lane for lane, when in due.items() if when <= now]:
             due[lane] = next(lane, seconds) + monotonic()

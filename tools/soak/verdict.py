@@ -4,6 +4,7 @@ import textwrap
 from collections import Counter, defaultdict
 
 from tools.soak import plan
+from tools.soak.checks.annex import check_annex
 from tools.soak.checks.commands import check_commands
 from tools.soak.checks.events import check_events
 from tools.soak.checks.evidence import Evidence, Finding
@@ -17,7 +18,7 @@ _WIDTH = 110
 
 
 def judge(evidence: Evidence) -> list[Finding]:
-    checks = (check_values, check_events, check_commands, check_processes, check_traffic)
+    checks = (check_values, check_events, check_commands, check_annex, check_processes, check_traffic)
     return [finding for check in checks for finding in check(evidence)]
 
 
@@ -30,7 +31,7 @@ def summarise(evidence: Evidence, findings: list[Finding]) -> str:
         f"against {len(record.telegrams):,} telegrams of {plan.DEVICES} devices",
         "Traffic": _listed(count_traffic(evidence)),
         "Commands": f"{len(record.requests):,}; the slowest confirmation took {max(waits, default=0):.1f} s",
-        "Recovery": f"{record.end - record.calm:.1f} s after the last fault",
+        "Recovery": f"{record.end - record.calm:.1f} s after the last fault, with a reload, a force and a tunnel call",
     }
     for life in sorted((life for life in lives(record) if life.is_gateway), key=lambda life: life.seconds)[
         -1:

@@ -45,8 +45,11 @@ class _DeviceArchives:
             reader.wake()
 
     def close(self) -> None:
-        for part in (self._source, *self._readers, *self.outputs):
-            part.close()
+        self._source.close()
+        for reader in self._readers:
+            reader.close()
+        for output in self.outputs:
+            output.close()
 
 
 class Archives:
@@ -73,7 +76,9 @@ class Archives:
         """A device that has changed goes on from its stored cursors, as after a restart."""
         before = {(device.settings, device.bus): device for device in self._devices}
         wanted = [(settings, buses[settings.bus]) for settings in sheet.devices if settings.archives]
-        self._devices = [before.pop(key, None) or _DeviceArchives(*key, self._clock) for key in wanted]
+        self._devices = [
+            before.pop(key) if key in before else _DeviceArchives(*key, self._clock) for key in wanted
+        ]
         for device in before.values():
             device.close()
 

@@ -1,8 +1,10 @@
 """No event is lost, reordered or needlessly repeated, and each has the time at which it was read."""
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
+from operator import attrgetter
 
 from tools.soak import plan
 from tools.soak.checks.evidence import (
@@ -79,6 +81,7 @@ def _check_against_devices(evidence: Evidence) -> Iterator[Finding]:
     """
     shown = {(event.object.ioa, event.object.value) for event in evidence.events if is_good(event.object)}
     for device, exchanges in evidence.exchanges.items():
+        shown |= _left_over(evidence, device)
         for exchange, following in pairwise(exchanges):
             start, end = exchange.time, following.time
             if exchange.answer is None or exchange.written or end - start > 0.75 * plan.ANSWER_TIMEOUT:
@@ -91,6 +94,20 @@ def _check_against_devices(evidence: Evidence) -> Iterator[Finding]:
                     yield Finding(
                         "lost event", f"no centre got {value} for {name_of(ioa)} {evidence.at(start)}"
                     )
+
+
+def _left_over(evidence: Evidence, device: int) -> set[tuple[int, float]]:
+    """The first result after a revision may be test gas, for all that the gateway knows.
+
+    The second counts as well, since the answer with the first may have been lost.
+    """
+    ioa, states = plan.ioa_of(device, Point.HELD), evidence.readings[plan.ioa_of(device, Point.REVISION)]
+    results, excused = evidence.readings[ioa], set()
+    for state, following in pairwise(states):
+        if state.value and not following.value:
+            since = results[bisect_left(results, following.time, key=attrgetter("time")) :][:100]
+            excused.update((ioa, value) for value in [*dict.fromkeys(one.value for one in since)][:2])
+    return excused
 
 
 def _differ(one: Event, other: Event) -> bool:

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 from tests.support.objects import BL, NT
 from tools.soak import plan
+from tools.soak.checks.annex import count_annex
 from tools.soak.checks.evidence import Evidence, Finding
 from tools.soak.checks.processes import lives
 from tools.soak.checks.values import is_good
 from tools.soak.record import NEVER, STALL
 
-KINDS_OF_FAULT = 18
+KINDS_OF_FAULT = 26
 
 # The least in each minute: about a fifth of the usual, so that a busy machine reaches it too.
 MINIMUM = {
@@ -25,7 +26,16 @@ MINIMUM = {
     "set-points written": 10,
     "set-points refused": 20,
     "allowed repeats": 1,
+    "archive entries": 20,
+    "meter readings": 3,
+    "forced values": 0.2,
+    "reload commands": 0.2,
+    "force commands": 0.2,
+    "tunnel commands": 0.2,
 }
+# These take minutes to come about at all.
+_LONG_RUN = 600
+_ONLY_IN_A_LONG_RUN = ("good differences", "events dropped for the sleeper")
 _NAMES = {plan.Point.EVENT: "device events", plan.Point.TOTAL: "totals"}
 
 
@@ -44,6 +54,7 @@ def count_traffic(evidence: Evidence) -> Counter[str]:
         counts["set-points refused"] += request.asdu[0] == 50 and request.negative
     counts["set-points written"] = sum(write.obeyed for write in evidence.writes)
     counts["allowed repeats"] = evidence.repeats - len(evidence.needless_repeats)
+    counts.update(count_annex(evidence))
     return counts
 
 
@@ -55,7 +66,9 @@ def check_traffic(evidence: Evidence) -> Iterator[Finding]:
     record = evidence.record
     seconds = record.calm - min((fault.start for fault in record.faults if fault.kind != STALL), default=0.0)
     for name, count in count_traffic(evidence).items():
-        if count < (least := max(1, int(MINIMUM[name] * seconds / 60))):
+        if name in _ONLY_IN_A_LONG_RUN and seconds < _LONG_RUN:
+            continue
+        if count < (least := max(1, int(MINIMUM.get(name, 0) * seconds / 60))):
             yield Finding("too little", f"{count} {name}, but {least} are needed")
     if (kinds := len(count_faults(evidence))) < KINDS_OF_FAULT:
         yield Finding(

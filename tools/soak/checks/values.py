@@ -63,6 +63,9 @@ def check_values(evidence: Evidence) -> Iterator[Finding]:
         complete = plan.DEVICES * (_INTERROGATED if request.asdu[0] == 100 else 1)
         if shown and request.ended != NEVER and len({found.ioa for found in shown}) != complete:
             yield Finding("incomplete interrogation", f"{request.centre} {evidence.at(request.time)}")
+    for time, asdu in evidence.record.background:
+        for found in objects(asdu):
+            yield from _check_interrogated(evidence, found, None, time)
     for centre in evidence.record.connections:
         if not has_recovered(evidence.record, centre, evidence.record.calm):
             yield Finding("no recovery", f"{centre} never had all points good after the last fault")
@@ -118,8 +121,10 @@ def _staleness(evidence: Evidence, found: Object, start: float, end: float) -> s
     end = min(end, evidence.life_ends(start))
     if end - start <= STALE_AFTER:
         return None
-    device = plan.point_at(found.ioa)[0]
-    answers = _between(evidence.readings[plan.ioa_of(device, Point.ONLINE)], start, end)
+    device, point = plan.point_at(found.ioa)
+    # A cyclic point needs readings of its own; a nameplate is not enough.
+    sign_of_life = point if point in (Point.ALARM, Point.REVISION, Point.FLOAT) else Point.ONLINE
+    answers = _between(evidence.readings[plan.ioa_of(device, sign_of_life)], start, end)
     for silent, until in pairwise([start, *map(_TIME, answers), end]):
         if _is_too_long(evidence, found.ioa, silent, until):
             return f"its device gave nothing for {until - silent:.1f} s from {evidence.at(silent)}"
@@ -130,10 +135,12 @@ def _staleness(evidence: Evidence, found: Object, start: float, end: float) -> s
     return None
 
 
-def _check_interrogated(evidence: Evidence, found: Object, asked: float, ended: float) -> Iterator[Finding]:
-    """A total is that of the last freeze, so it may be of any age."""
+def _check_interrogated(
+    evidence: Evidence, found: Object, asked: float | None, ended: float
+) -> Iterator[Finding]:
+    """A total is that of the last freeze, so it may be of any age. `asked` is None for a background scan."""
     point = plan.point_at(found.ioa)[1]
-    where = f"{name_of(found.ioa)} is {found.value} in an interrogation {evidence.at(asked)}"
+    where = f"{name_of(found.ioa)} is {found.value} in an interrogation {evidence.at(asked or ended)}"
     if point is Point.HELD and found.value < 0:
         yield Finding("test gas", where)
     if not is_good(found):
@@ -142,7 +149,7 @@ def _check_interrogated(evidence: Evidence, found: Object, asked: float, ended: 
     given = next((reading.time for reading in reversed(readings) if reading.value == found.value), None)
     if given is None:
         yield Finding("wrong value", where)
-    elif point is not Point.TOTAL and _is_too_long(evidence, found.ioa, given, asked):
+    elif point is not Point.TOTAL and asked and _is_too_long(evidence, found.ioa, given, asked):
         yield Finding("stale value", where)
 
 
