@@ -112,7 +112,7 @@ def test_points_lists_every_address_that_a_control_centre_will_meet():
         "101 901 133,3,0 120-126 attention",
     ]
     assert rows[5].endswith(
-        "bdfe Gas temperature 0.1 °C type scaled, scale -30..70 -> -300..700, threshold 0, every 30s"
+        "bdfe Gas temperature °C type scaled, scale -30..70 -> -300..700, threshold 0, every 30s"
     )
 
 

@@ -31,7 +31,7 @@ def summarise(evidence: Evidence, findings: list[Finding]) -> str:
         f"against {len(record.telegrams):,} telegrams of {plan.DEVICES} devices",
         "Traffic": _listed(count_traffic(evidence)),
         "Commands": f"{len(record.requests):,}; the slowest confirmation took {max(waits, default=0):.1f} s",
-        "Recovery": f"{record.end - record.calm:.1f} s after the last fault, with a reload, a force and a tunnel call",
+        "Recovery": f"{record.end - record.calm:.1f} s after the last fault, with three commands",
     }
     for life in sorted((life for life in lives(record) if life.is_gateway), key=lambda life: life.seconds)[
         -1:
