@@ -21,7 +21,6 @@ from converter.commissioning import bus_survey
 from converter.commissioning.bus_access import BusAccessError
 from converter.commissioning.first_sheet import first_sheet
 from converter.commissioning.survey import Depth, Survey
-from converter.dsfg.characters import ALL_STATIONS
 from converter.sheet.keys.station_scalars import ENDPOINT, NETWORK
 from converter.sheet.loader import check_text
 from converter.sheet.settings import Bus
@@ -70,7 +69,7 @@ def command(output_format: str, **given: Any) -> None:
     async def work() -> None:
         surveys.extend(await bus_survey.survey_bus(access, bus, zone, _depth(given, output_format)))
 
-    options.run(access.run(ALL_STATIONS if bus.protocol == "dsfg-b" else (), work), problems, BusAccessError)
+    options.run(access.run((), work), problems, BusAccessError)
     problems += [f"station {found.station}: {found.problem}" for found in surveys if found.problem]
     if output is not None and (answered := [found for found in surveys if found.texts]):
         text = _compose(replace(bus, station_id=access.station_id), answered, zone, given)

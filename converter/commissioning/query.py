@@ -25,6 +25,7 @@ class Gathered:
 
     elements: list[Element] = field(default_factory=list)
     titles: dict[str, str] = field(default_factory=dict)  # of a group's channels, as the recorder names them
+    newest: int | None = None  # the archive's last order number, where the device tells it
     malformed: int = 0
     problems: list[str] = field(default_factory=list)  # each makes the command fail
     notes: list[str] = field(default_factory=list)
@@ -65,7 +66,8 @@ class Query:
     def conclude(self, gathered: Gathered) -> None:
         """Add what the elements as a whole show."""
         elements, problems = gathered.elements, gathered.problems
-        if self.archive and elements and problems:
+        broke_off = bool(problems)
+        if self.archive and elements and broke_off:
             # The last row of a group may be only a part.
             resume = int(elements[-1].order) + (not self.has_columns(gathered))
             problems.append(f"the reading is incomplete; go on with --from {resume}")
@@ -77,11 +79,11 @@ class Query:
         if gathered.malformed:
             problems.append("some entries were malformed, also when asked for again, and are left out")
         if self.archive and elements:
-            self._look_for_gaps([int(entry.order) for entry in elements], gathered)
+            self._look_for_gaps([int(entry.order) for entry in elements], gathered, broke_off)
         elif (self.archive or self.bounds) and not (elements or problems):
             gathered.notes.append("The device has nothing there.")
 
-    def _look_for_gaps(self, orders: list[int], gathered: Gathered) -> None:
+    def _look_for_gaps(self, orders: list[int], gathered: Gathered, broke_off: bool) -> None:
         gaps = [f"{a + 1}..{b - 1}" for a, b in pairwise(orders) if b > a + 1]
         if isinstance(self.span, ByTime):
             if gaps:
@@ -89,6 +91,9 @@ class Query:
                     f"Order numbers outside the time span, or left out by the device: {some(gaps)}."
                 )
             return
+        end = min(gathered.newest or 0, self.span.last)
+        if orders[-1] < end and not broke_off:
+            gaps.append(f"{orders[-1] + 1}..{end}")
         if gaps:
             gathered.problems.append(f"the device left out the order numbers {some(gaps)}")
         if orders[0] > max(self.span.first, 1):
@@ -97,7 +102,7 @@ class Query:
     async def _read_archive(
         self, ask: Ask, address: str, gathered: Gathered, progress: Progress | None
     ) -> None:
-        newest = await newest_order(ask, address)
+        newest = gathered.newest = await newest_order(ask, address)
         elements = gathered.elements
         async for entries, malformed in read_archive(ask, address, self.span, newest):
             elements += entries

@@ -9,6 +9,7 @@ from datetime import datetime, tzinfo
 from converter import __version__
 from converter.dsfg.bus.messages import LinkSettings
 from converter.dsfg.bus.process import LinkProcess, RivalMasterError
+from converter.dsfg.characters import ALL_STATIONS
 from converter.dsfg.exchange import Exchange
 from converter.dsfg.nameplate import Responder
 from converter.dsfg.remote.client import RemoteLink
@@ -65,11 +66,19 @@ class DsfgBus(OpenBus):
 
 
 class RemoteBus(DsfgBus):
-    def __init__(self, bus: Bus, stations: Sequence[str]) -> None:
+    """Nobody is overheard through a DFÜ, so any address may be asked, also one that the sheet lacks."""
+
+    def __init__(self, bus: Bus, stations: Sequence[str] = ()) -> None:
         super().__init__(bus, _new_exchange(bus), asyncio.get_running_loop())
         password = bus.password.reveal() if bus.password else ""
         self._link = RemoteLink(
-            bus.name, bus.line, password, stations, bus.timing.telegram, self.exchange.handle, bus.station_id
+            bus.name,
+            bus.line,
+            password,
+            ALL_STATIONS,
+            bus.timing.telegram,
+            self.exchange.handle,
+            bus.station_id,
         )
         self.exchange.transport = self._link
 
@@ -77,10 +86,6 @@ class RemoteBus(DsfgBus):
     def station_id(self) -> str:
         """What the DFÜ called itself at the latest login."""
         return self._link.identity
-
-    def change(self, settings: Bus, stations: Sequence[str], zone: tzinfo) -> None:
-        super().change(settings, stations, zone)
-        self._link.expect(stations)
 
     async def run(self) -> None:
         await self._link.run()

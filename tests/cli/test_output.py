@@ -92,6 +92,11 @@ def test_it_asks_only_up_to_the_last_order_number_and_a_lost_entry_fails_the_com
     assert len(result.stdout.splitlines()) == 2 and "malformed" in result.stderr
 
 
+def test_an_archive_that_ends_before_its_last_order_number_fails_the_command():
+    script = ("R|N|M|1|caad|9", "U|N|O|1|caafd|1|6B261EE0|1", "U|N|O|0")
+    assert "left out the order numbers 2..9" in read("--archive", "caafd", script=script, code=1).stderr
+
+
 def test_a_range_hides_secrets_and_leaves_a_stations_address_alone():
     values = {"caafa": "]bergabe", "caafb": "]", "caafe": "4711"}
     lines = read("--range", "c", "d", "--format", "csv", script=(), values=values).stdout.splitlines()

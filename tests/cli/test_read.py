@@ -12,6 +12,7 @@ import pytest
 from converter.sheet.loader import load_sheet
 from converter.sim.station import Options, SimulatedStation
 from tests.support.command import call, rows
+from tests.support.gateway import Site
 from tests.support.waiting import free_port, wait_for
 
 SHEET = """
@@ -125,3 +126,20 @@ def test_a_bad_call_is_explained(path, arguments, cause):
 def test_a_bad_sheet_is_shown_with_file_and_line(path):
     path.write_text(path.read_text().replace("address: X", "adress: X"))
     assert f"{path}:4:" in call("read", "--sheet", path, "--device", "Near", "aaa", code=1).stderr
+
+
+def test_through_a_gateway_scan_also_finds_a_remote_device_that_its_sheet_lacks(tmp_path):
+    sheet = f"""
+        version: 1
+        buses: {{remote: {{protocol: dsfg-b, port: "tcp://127.0.0.1:{free_port()}", password: sesame}}}}
+        iec104: {{listen: "127.0.0.1:$port"}}
+        devices:
+          - {{name: Known, address: A, common_address: 1, tunnel: {{ioa: 1}}}}
+          - {{name: New, address: B, common_address: 2, tunnel: {{ioa: 1}}}}
+    """
+    site = Site(tmp_path, sheet)
+    site.path.write_text(site.path.read_text().replace("- {name: New", "# - {name: New"))
+    with site:
+        site.gateway.wait_for_log("logged in")
+        listed = rows(call("scan", "--sheet", site.path, "--format", "csv"))
+    assert [row["station"] for row in listed] == ["A", "B"]

@@ -101,6 +101,7 @@ async def test_a_first_sheet_has_the_usual_elements_and_all_adds_the_rest_at_the
     assert everything.keys() == {"adf", "dahb", "bcdba", "bfd", "baba"} and everything["bcdba"].unit == "bar"
     assert usual.items() <= everything.items()
     assert '# - {name: "Time of the first calibration, was 65920080", element: dbb' in text
+    assert "dbb" in points_of(re.sub(r"# (.*element: dbb)", r"\1, data_type: time", text))
 
 
 async def test_all_of_the_catalogue_makes_a_sheet_without_a_warning():

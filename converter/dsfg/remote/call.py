@@ -122,11 +122,6 @@ class Call:
         if self._outbox is not None:
             self._outbox.withdraw(ticket)
 
-    def expect(self, stations: Sequence[str]) -> None:
-        if self._outbox is not None:
-            self.news += [Presence(one, one in stations) for one in sorted({*stations} ^ {*self._stations})]
-        self._stations = stations
-
     def drained(self) -> None:
         """All output so far has left this machine."""
         if self._outbox is not None and self._outbox.awaits_drain:

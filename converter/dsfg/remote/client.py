@@ -62,10 +62,7 @@ class RemoteLink:
         self.identity = ""  # of the DFÜ, from the latest login
         self._name = name
         self._loop = asyncio.get_running_loop()
-        self._new_call = partial(
-            Call, name, password, telegram_timeout=telegram_timeout, station_id=station_id
-        )
-        self._stations = stations
+        self._new_call = partial(Call, name, password, stations, telegram_timeout, station_id=station_id)
         self._report = report
         self._own_parity = line.framing == "8N1"
         self._line = Line(name, line, self, discards=True)
@@ -114,14 +111,8 @@ class RemoteLink:
             self._call.withdraw(ticket)
             self._loop.call_soon(self._pump)
 
-    def expect(self, stations: Sequence[str]) -> None:
-        self._stations = stations
-        if self._call is not None:
-            self._call.expect(stations)
-            self._loop.call_soon(self._pump)
-
     def opened(self) -> None:
-        self._call = self._new_call(self._stations, now=self._loop.time())
+        self._call = self._new_call(self._loop.time())
         self._pump()
 
     def received(self, data: bytes) -> None:

@@ -15,8 +15,15 @@ def check_elements(device: Fields) -> None:
     for name in () if device.protocol == METER else POINT_LISTS:
         for point in device.each(name):
             known = look_up(point["element"] or "")
-            if known and known.role not in _ANY_USE and not point.values.get("archive"):
+            if known and _has_known_form(known) and not point.values.get("archive"):
                 _check_point(name, point, known)
+
+
+def _has_known_form(known: Known) -> bool:
+    """A setting without a type or a unit may be a number, a time or a strip of bits."""
+    if known.role is Role.SETTING:
+        return bool(known.data_type or known.unit)
+    return known.role not in _ANY_USE
 
 
 def _check_point(list_name: str, point: Fields, known: Known) -> None:

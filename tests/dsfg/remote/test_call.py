@@ -132,12 +132,6 @@ def test_the_right_station_gets_the_password():
     assert far.heard() == ASK_ID + PASSWORD
 
 
-def test_other_stations_are_expected_without_a_new_login():
-    far = Far()
-    far.call.expect("BC")
-    assert (far.news(), far.heard()) == ([Presence("A", False), Presence("C", True)], b"")
-
-
 def test_attention_telegrams_may_follow_the_login_at_once():
     far, attention = Far(None), "|12543|4|1|1|A|L|N|M|0|260101|120000M~"
     far.say(GIVE_ID + b"\x02IDW1\x03" + TRANSPARENT + framed("@" + attention))
