@@ -15,6 +15,6 @@ def open_bus(bus: Bus, stations: Sequence[str], zone: tzinfo = UTC) -> OpenBus:
         case "dsfg-a":
             return StationBus(bus, stations, zone)
         case "dsfg-b":
-            return RemoteBus(bus, stations)
+            return RemoteBus(bus)
         case "iec62056-21":
             return MeterBus(bus)
