@@ -1,6 +1,8 @@
 """Keeps the status page where the sheet wants it: from the start, and through every reload."""
 
+import asyncio
 import contextlib
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from converter.gateway.gateway import Gateway, GatewayError
@@ -33,7 +35,9 @@ class PageHost:
             await server.close()
         if settings is None:
             return
-        from converter.web.server import serve  # aiohttp costs memory that most stations do not need
+        # Not at the top, since aiohttp costs memory that most stations do not need; and it is slow to load.
+        await asyncio.to_thread(import_module, "converter.web.server")
+        from converter.web.server import serve
 
         try:
             self._server, self._settings = await serve(self._gateway, settings.listen), settings

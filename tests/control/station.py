@@ -78,3 +78,7 @@ def drained_centre(site):
     centre.interrogate(1)
     centre.expect(type=100, cause=10)
     return centre
+
+
+def await_no_centre(site):
+    wait_for(lambda: not status(site)["channels"][0]["served"])

@@ -4,7 +4,16 @@ import pytest
 
 from converter.gateway.forced_values import ForceError, forced_value
 from converter.iec.points import Kind
-from tests.control.station import SHEET, audit, await_good, drained_centre, edit, points, still_site
+from tests.control.station import (
+    SHEET,
+    audit,
+    await_good,
+    await_no_centre,
+    drained_centre,
+    edit,
+    points,
+    still_site,
+)
 from tests.support.command import call
 from tests.support.objects import IV, NT, SB, command, objects
 from tests.support.waiting import free_port, wait_for
@@ -62,6 +71,7 @@ def test_a_forced_total_leaves_its_base_alone(site):
 
 
 def test_a_force_is_not_stored_for_an_absent_centre(site):
+    await_no_centre(site)
     assert "No control centre is connected" in call("force", site.path, "1/300", "55").stdout
     call("force", site.path, "1/300", "--release")
     with drained_centre(site) as centre:
@@ -105,9 +115,11 @@ def test_a_force_shows_in_healthz_and_is_taken_back_after_a_crash(tmp_path):
         with urllib.request.urlopen(f"http://127.0.0.1:{port}/healthz") as answer:
             assert "note: point 1/2 is forced to 12.5 as good for another 3" in answer.read().decode()
         site.gateway.kill()
+        assert "no gateway is running" in call("status", site.path, code=1).stderr
         site.station.device("A").faults.dead = True  # so that no reading can mend it
         site.gateway.start()
         assert sent(site.centre(), 2) == (100, 0)
+        assert not points(site)[2]["forced"]
 
 
 @pytest.mark.parametrize(

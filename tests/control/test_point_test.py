@@ -15,7 +15,7 @@ from converter.commissioning.point_test import dialogue
 from converter.commissioning.point_test.session import Session
 from converter.control.messages import ControlError
 from converter.sheet.loader import load_sheet
-from tests.control.station import audit, await_good, drained_centre, edit, status, still_site
+from tests.control.station import audit, drained_centre, edit, status, still_site
 from tests.support.command import call
 from tests.support.objects import IV, SB, setpoint
 from tests.support.waiting import wait_for
@@ -175,11 +175,10 @@ def test_an_unfit_output_is_refused(tmp_path, name, code):
 
 
 def test_the_engineer_hears_at_once_that_the_gateway_has_ended_the_test(site):
+    """This ends the gateway of this file, so it comes last."""
     told = []
     with contextlib.closing(Session(site.path, False, told.append)) as session:
         assert site.gateway.stop() == 0
         wait_for(lambda: any("commands are written to the devices again" in line for line in told))
         with pytest.raises(ControlError, match="has stopped"):
             session.release()
-    site.gateway.start()
-    await_good(site)

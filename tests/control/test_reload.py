@@ -10,7 +10,16 @@ import trustme
 
 from converter.gateway import difference
 from converter.sheet.loader import check_text
-from tests.control.station import audit, await_good, drained_centre, edit, points, status, still_site
+from tests.control.station import (
+    audit,
+    await_good,
+    await_no_centre,
+    drained_centre,
+    edit,
+    points,
+    status,
+    still_site,
+)
 from tests.support.command import call
 from tests.support.objects import command, objects
 from tests.support.raw104 import Raw104
@@ -76,6 +85,9 @@ def test_a_bad_sheet_or_a_taken_port_changes_nothing(site):
 
 
 def test_dropping_stored_events_needs_force(site):
+    with drained_centre(site):
+        wait_for(lambda: status(site)["channels"][0]["queue_depth"] == 0)
+    await_no_centre(site)
     site.station.device("A").pin("bhfc", "1")
     site.station.device("A").pin("bdde", "44")
     wait_for(lambda: (points(site)[1]["value"], points(site)[3]["value"]) == ("1", "44"))

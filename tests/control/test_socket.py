@@ -16,7 +16,7 @@ from converter.control.location import state_directory
 from converter.control.messages import MAX_REQUEST, ControlError
 from converter.control.server import MAX_CALLERS
 from converter.dsfg.telegram import Element, Kind, make_telegram
-from tests.control.station import SHEET, await_good, edit, points, status, still_site
+from tests.control.station import SHEET, edit, points, status, still_site
 from tests.support.command import call, rows
 from tests.support.peers import require_program
 from tests.support.waiting import wait_for
@@ -32,15 +32,10 @@ def test_each_command_says_that_no_gateway_runs(tmp_path, monkeypatch, words):
     assert [path.name for path in tmp_path.iterdir()] == ["station.yaml"]
 
 
-def test_the_socket_is_found_in_a_long_state_dir_is_private_and_outlives_neither_stop_nor_crash(tmp_path):
+def test_the_socket_is_found_in_a_long_state_dir_is_private_and_goes_at_the_end(tmp_path):
     state = tmp_path / ("ä" * 100) / ("b" * 200)
     with still_site(tmp_path, f"state_dir: {state}\n{SHEET}") as site:
-        await_good(site)
         assert stat.S_IMODE((state / "control.sock").stat().st_mode) == 0o660
-        site.gateway.kill()
-        assert "no gateway is running" in call("status", site.path, code=1).stderr
-        site.gateway.start()
-        await_good(site)
         edit(site, "devices:", "devices: [ half edited")
         assert status(site)["name"] == "North <b>"
     assert not (state / "control.sock").exists()
