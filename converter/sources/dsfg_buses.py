@@ -68,7 +68,7 @@ class DsfgBus(OpenBus):
 class RemoteBus(DsfgBus):
     """Nobody is overheard through a DFÜ, so any address may be asked, also one that the sheet lacks."""
 
-    def __init__(self, bus: Bus, stations: Sequence[str] = ()) -> None:
+    def __init__(self, bus: Bus) -> None:
         super().__init__(bus, _new_exchange(bus), asyncio.get_running_loop())
         password = bus.password.reveal() if bus.password else ""
         self._link = RemoteLink(
