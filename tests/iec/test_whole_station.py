@@ -15,7 +15,7 @@ from tests.support.cable import Cable
 from tests.support.gateway import Site
 
 SHEET = """\
-iec101: {port: $line, baud: 115200, parity: none, link_timeout: 10s, max_frame_length: 40}
+iec101: {port: $line, mode: $mode, baud: 115200, parity: none, link_timeout: 10s, max_frame_length: 40}
 outstation: {order: alarms_first, counter_mode: C, total_time_tags: false}
 devices:
   - name: Converter
@@ -48,16 +48,16 @@ def shows(ioa, value, cause="SPONTANEOUS"):
     return lambda message: values([message], cause).get(ioa) == value
 
 
-@pytest.mark.parametrize("link", ["104", "unbalanced"])
+@pytest.mark.parametrize("link", ["104", "unbalanced", "balanced"])
 async def test_a_control_centre_gets_the_types_that_it_expects(tmp_path, link):
     def order(ioa, command):
         if link == "104":
             return iec104.CommandMsg(False, 0, 7, ioa, command, False, None, ACTIVATION)
         return iec101.CommandMsg(False, 0, 7, ioa, command, False, ACTIVATION)
 
-    capture = tmp_path / "trace.pcap"
+    capture, mode = tmp_path / "trace.pcap", "unbalanced" if link == "104" else link
     with Cable() as cable:
-        site = Site(tmp_path, SHEET, "--pcap", capture, line=cable.near)
+        site = Site(tmp_path, SHEET, "--pcap", capture, line=cable.near, mode=mode)
         device = site.station.device("A")
         device.stop_routines()
         for element, text in {"bhfc": "20", "bba": "12.5", "baaa": "1000"}.items():
