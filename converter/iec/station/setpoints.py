@@ -17,6 +17,7 @@ from converter.iec.timetag import describe_time
 from converter.lines.clock import Clock
 
 MAX_OPEN_WRITES = 256  # per peer, awaiting their device's answer
+_LASTING = (0, 3)  # QU: no additional definition, and persistent output
 _NOT_SELECTED = "it must be selected first, by the same connection"
 
 # Hears a command to a set-point under test: the peer's name, the type, "select", "execute" or "cancel", the
@@ -99,7 +100,7 @@ class Setpoints:
             fault = self._wrong_set()
         else:
             command.detail = _detail(setpoint, order)
-            fault = self._judge_tag(order.tag) or command.barred() or _judge_value(setpoint, order.value)
+            fault = self._judge_tag(order.tag) or command.barred() or _judge(setpoint, order)
             if setpoint.select and not (order.select or command.cancels):
                 fault = fault or _NOT_SELECTED
         command.refuse("it is under test")
@@ -133,7 +134,7 @@ class Setpoints:
     def _select(self, command: Command, setpoint: Setpoint, order: Order) -> None:
         peer = command.session.peer
         self._release(setpoint, peer)
-        if reason := self._objection(setpoint, order.value, peer):
+        if reason := self._objection(setpoint, order, peer):
             command.refuse(reason)
             return
         self._selections[setpoint] = _Selection(
@@ -142,8 +143,8 @@ class Setpoints:
         command.confirm("selected")
 
     def _write(self, command: Command, setpoint: Setpoint, order: Order) -> None:
-        session, peer, value = command.session, command.session.peer, order.value
-        reason = self._use_selection(setpoint, order, peer) or self._objection(setpoint, value, peer)
+        session, peer = command.session, command.session.peer
+        reason = self._use_selection(setpoint, order, peer) or self._objection(setpoint, order, peer)
         if reason is None and self._open_writes[peer] >= MAX_OPEN_WRITES:
             reason = f"{MAX_OPEN_WRITES} writes are already under way"
         if reason:
@@ -170,7 +171,7 @@ class Setpoints:
         self._open_writes[peer] += 1
         command.is_write = not setpoint.secret
         command.audit("accepted")  # leaves a trace even if the gateway dies before the outcome
-        self._backend.write(setpoint, value, peer, outcome, done)
+        self._backend.write(setpoint, order.value, peer, outcome, done)
 
     def _use_selection(self, setpoint: Setpoint, order: Order, peer: Peer) -> str | None:
         """An execute ends the peer's selection, whatever comes of it. Gives the reason to refuse, if any."""
@@ -183,11 +184,11 @@ class Setpoints:
             return "another value was selected"
         return None if selection.order.qualifier == order.qualifier else "another qualifier was selected"
 
-    def _objection(self, setpoint: Setpoint, value: float, peer: Peer) -> str | None:
+    def _objection(self, setpoint: Setpoint, order: Order, peer: Peer) -> str | None:
         other = self._selections.get(setpoint)
         if other is not None and not self._has_expired(other):
             return f"it is selected by {other.peer.name}"
-        return _judge_value(setpoint, value) or self._backend.objection(setpoint, value, peer)
+        return _judge(setpoint, order) or self._backend.objection(setpoint, order.value, peer)
 
     def _release(self, setpoint: Setpoint, peer: Peer) -> _Selection | None:
         selection = self._selections.get(setpoint)
@@ -201,10 +202,12 @@ def _wrong_kind(setpoint: Setpoint | None) -> str:
     return f"this set-point is {setpoint.kind.value}" if setpoint else "no such set-point"
 
 
-def _judge_value(setpoint: Setpoint, value: float) -> str | None:
-    if setpoint.kind in STATES and value not in STATES[setpoint.kind]:
-        return "the state is neither on nor off"
-    return None if math.isfinite(value) else "the value is not a finite number"
+def _judge(setpoint: Setpoint, order: Order) -> str | None:
+    if setpoint.kind not in STATES:
+        return None if math.isfinite(order.value) else "the value is not a finite number"
+    if order.qualifier not in _LASTING:
+        return f"a written value stays, so the qualifier must be 0 or 3 (persistent), not {order.qualifier}"
+    return None if order.value in STATES[setpoint.kind] else "the state is neither on nor off"
 
 
 def _detail(setpoint: Setpoint, order: Order) -> str:

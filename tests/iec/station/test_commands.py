@@ -25,7 +25,7 @@ def test_each_type_writes_its_state_once(site, centre, audit):
     for command in (
         "2d 01 06 00 01 00 1e 00 00 01",
         "2d 01 06 00 01 00 1e 00 00 0c",  # off, persistent
-        f"3a 01 06 00 01 00 1e 00 00 05 {NEW_YEAR}",  # on, short pulse
+        f"3a 01 06 00 01 00 1e 00 00 0d {NEW_YEAR}",  # on, persistent
         "2e 01 06 00 01 00 20 00 00 02",
         f"3b 01 06 00 01 00 20 00 00 01 {NEW_YEAR}",
     ):
@@ -41,6 +41,10 @@ def test_a_command_obeys_the_rules_of_a_set_point(site, centre):
         ("2d 01 06 00 01 00 20 00 00 01", "6f"),  # single, to a double command
         ("2d 01 06 00 01 00 15 00 00 01", "6f"),  # to a set-point
         ("2d 01 86 00 01 00 1e 00 00 01", "c7"),  # test bit
+        ("2d 01 06 00 01 00 1e 00 00 05", "47"),  # short pulse
+        ("2e 01 06 00 01 00 20 00 00 0a", "47"),  # long pulse
+        ("2d 01 06 00 01 00 1e 00 00 41", "47"),  # a private qualifier
+        (PUMP + "86", "47"),  # the select of a pulse
         (PUMP + "02", "47"),  # not selected
         (PUMP + "82", "07"),
         (PUMP + "01", "47"),  # the other state
@@ -53,7 +57,7 @@ def test_a_command_obeys_the_rules_of_a_set_point(site, centre):
     assert centre.ask(PUMP + "02") == done(PUMP + "02")
 
 
-@pytest.mark.parametrize(("select", "execute"), [(PUMP + "86", PUMP + "0a"), (SELECT, EXECUTE[:-2] + "01")])
+@pytest.mark.parametrize(("select", "execute"), [(PUMP + "82", PUMP + "0e"), (SELECT, EXECUTE[:-2] + "01")])
 def test_an_execute_needs_the_qualifier_of_its_select(site, centre, audit, select, execute):
     assert centre.ask(select) == [cause(select, "07")]
     assert centre.ask(execute) == refused(execute)
