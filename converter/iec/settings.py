@@ -70,6 +70,7 @@ class GroupSettings:
     allow: tuple[Network, ...]
     read_only: bool = False
     client_names: tuple[str, ...] = ()
+    tunnel_only: bool = False  # it has no event queue, and its clients can only transfer files
 
 
 DEFAULT_GROUP = "default"

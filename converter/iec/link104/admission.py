@@ -12,7 +12,7 @@ from converter.lines.settings import Endpoint
 class Caller:
     local: Endpoint
     peer: Endpoint
-    group: str  # the name of the one that it was let into
+    group: GroupSettings  # the one that it was let into
     identity: Identity | None  # None without TLS
 
 
@@ -31,8 +31,10 @@ class Admission:
         group = self.group_of(caller.peer)
         if group is None:
             return "no `allow` lists it"
-        if group.name != caller.group:
+        if group.name != caller.group.name:
             return f"it now belongs to the group {group.name}"
+        if group.tunnel_only != caller.group.tunnel_only:
+            return "its group's `tunnel_only` has changed"
         if self.tls is not None and caller.identity is not None:
             return self.tls.objection(caller.identity, group.client_names)
         return "TLS was switched on or off" if self.tls or caller.identity else None

@@ -47,6 +47,7 @@ class Group:
         self.channel = channel
         self.side = side
         self.served: Connection | None = None
+        self.has_started = False  # some connection has, since the gateway's start
         self._take_overs: deque[float] = deque(maxlen=TAKE_OVERS_FOR_HINT)
 
     def set_read_only(self, read_only: bool) -> None:
@@ -57,7 +58,7 @@ class Group:
             self.side.set_read_only(read_only)
 
     def hand_to(self, connection: "Connection") -> None:
-        old, self.served = self.served, connection
+        old, self.served, self.has_started = self.served, connection, True
         if old is None or old is connection or old.state is State.STOPPED:
             return
         old.close(f"{connection.name} has taken over")
@@ -166,6 +167,12 @@ class Connection:
             return
         if side.served is not None:
             side.served.close(f"{self.name} has taken over the tunnel")
+        if self.group.channel.queue.overflowing and not self.group.has_started:
+            log.warning(
+                "No control centre has come for the group %s, and its queue is full. If the group is only "
+                "for the tunnel, give it `tunnel_only: true`",
+                self.group.name,
+            )
         self.group, side.served = side, self
         self._link.say_files_only()
 

@@ -16,7 +16,7 @@ from converter.iec.link104.link import Parameters, State
 from converter.iec.link104.listeners import Listeners
 from converter.iec.link104.tls import TlsError, explain
 from converter.iec.link104.wire import SocketWire
-from converter.iec.settings import Iec104Settings, Widths
+from converter.iec.settings import GroupSettings, Iec104Settings, Widths
 from converter.iec.station.channel import Channel
 from converter.iec.station.outstation import Outstation
 from converter.lines.settings import Endpoint
@@ -50,7 +50,8 @@ class Change:
 
 
 def channel_names(settings: Iec104Settings) -> list[str]:
-    return [CHANNEL_PREFIX + group.name for group in settings.groups]
+    """Those that have an event queue."""
+    return [CHANNEL_PREFIX + group.name for group in settings.groups if not group.tunnel_only]
 
 
 class Server:
@@ -134,14 +135,21 @@ class Server:
             admission.tls.warn_of_old_lists()
 
     def _arrange_groups(self) -> None:
-        for name in self._groups.keys() - {group.name for group in self._settings.groups}:
-            self._remove_group(name)
-        for settings, name in zip(self._settings.groups, channel_names(self._settings), strict=True):
+        wanted = {(group.name, group.tunnel_only) for group in self._settings.groups}
+        for name, group in list(self._groups.items()):
+            if (name, group.channel.files_only) not in wanted:
+                self._remove_group(name)
+        for settings in self._settings.groups:
             if settings.name not in self._groups:
-                events = self._outstation.add_channel(name, Widths(), MAX_ASDU)
-                files = self._outstation.add_file_channel(f"{name} tunnel", Widths(), MAX_ASDU)
-                self._groups[settings.name] = Group(settings.name, events, Group(settings.name, files))
+                self._add_group(settings)
             self._groups[settings.name].set_read_only(settings.read_only)
+
+    def _add_group(self, settings: GroupSettings) -> None:
+        outstation, name = self._outstation, CHANNEL_PREFIX + settings.name
+        add_main = outstation.add_file_channel if settings.tunnel_only else outstation.add_channel
+        main = add_main(name, Widths(), MAX_ASDU)
+        files = outstation.add_file_channel(f"{name} tunnel", Widths(), MAX_ASDU)
+        self._groups[settings.name] = Group(settings.name, main, Group(settings.name, files))
 
     def _remove_group(self, name: str) -> None:
         group = self._groups.pop(name)
@@ -160,7 +168,7 @@ class Server:
             return
         if len(self._handshakes) >= MAX_HANDSHAKES:
             self._handshakes.pop(0).cancel()
-        task = asyncio.create_task(self._connect(sock, peer, group.name))
+        task = asyncio.create_task(self._connect(sock, peer, group))
         task.add_done_callback(self._forget_handshake)
         self._handshakes.append(task)
 
@@ -168,7 +176,7 @@ class Server:
         if task in self._handshakes:
             self._handshakes.remove(task)
 
-    async def _connect(self, sock: socket.socket, peer: Endpoint, group: str) -> None:
+    async def _connect(self, sock: socket.socket, peer: Endpoint, group: GroupSettings) -> None:
         tls = self._admission.tls
         with contextlib.ExitStack() as unless_admitted:
             try:
@@ -202,7 +210,7 @@ class Server:
         if objection:
             log.warning("Refused a 104 connection from %s: %s", caller.peer, objection)
             return False
-        group = self._groups[caller.group]
+        group = self._groups[caller.group.name]
         connection = Connection(str(caller.peer), group, self._parameters(), wire, self._tap_for(caller))
         self._open_connections()[connection] = caller
         log.info("%s has connected over 104, in the group %s", caller.peer, group.name)
@@ -215,8 +223,8 @@ class Server:
         return partial(self._tap, caller.local, caller.peer) if self._tap else None
 
     def _slots(self) -> list[Connection]:
-        """A connection for files only takes none, and each group has one of those at most."""
-        return [c for c in self._open_connections() if not c.group.channel.files_only]
+        """A connection that has stepped aside for files takes none; each group has one of those at most."""
+        return [c for c in self._open_connections() if c.group.side is not None]
 
     def _is_full(self) -> bool:
         return len(self._slots()) >= self._settings.max_connections

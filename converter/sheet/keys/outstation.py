@@ -48,6 +48,7 @@ GROUP = Section(
     replace(ALLOW, description="The addresses or networks of the group's clients.", required=True),
     _READ_ONLY,
     replace(_CLIENT_NAMES, description="Stands in place of tls.client_names for this group."),
+    Key("tunnel_only", BOOLEAN, "Serve only the file tunnel, and keep no events for this group.", "false"),
 )
 
 IEC104 = Section(

@@ -3,17 +3,19 @@
 import asyncio
 from asyncio import to_thread
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
 
 from converter.iec.files.centre import FileCentre
 from converter.iec.link104 import server as server_module
 from converter.iec.link104.client import Client, ClientError
+from converter.iec.link104.server import channel_names
 from converter.iec.points import Quality
 from converter.lines.settings import Endpoint
 from tests.iec.files.bench import INBOX, Keeper
-from tests.iec.link104.serving import answers, group, serve
-from tests.support.outstation import ALARM
+from tests.iec.link104.serving import answers, frames_until_closed, group, serve
+from tests.support.outstation import ALARM, POINTS
 from tests.support.raw104 import STARTDT_ACT, STOPDT_CON, TESTFR_ACT, TESTFR_CON, Raw104
 
 
@@ -96,3 +98,30 @@ async def test_a_station_that_does_not_grant_it_is_started_only_on_request(own_g
             async with Client(own_group).connected(Endpoint(*station.sockets[0].getsockname())):
                 pass
     assert heard == [STOPDT_CON, TESTFR_ACT] + [STARTDT_ACT] * own_group
+
+
+async def test_a_group_only_for_the_tunnel_keeps_no_events_and_the_log_suggests_it(tmp_path, caplog):
+    async with serve(tmp_path, station={"queue_size": 1}, max_connections=1) as served:
+        Echo(served.outstation, asyncio.get_running_loop())
+        for value in (1, 0, 1):
+            served.outstation.report(ALARM, value, Quality.GOOD)
+        await echo(served.port)
+        assert caplog.text.count("give it `tunnel_only: true`") == 1
+
+        settings = replace(served.settings, groups=(replace(served.settings.groups[0], tunnel_only=True),))
+        assert served.outstation.would_drop(POINTS, channel_names(settings), 1) == {"iec104/default": 1}
+        with Raw104(served.port) as before:
+            await to_thread(answers, before)
+            (await served.server.prepare(settings)).commit()
+            served.outstation.prune(())
+            assert await to_thread(before.rest) == []
+        assert served.outstation.channels == []
+
+        served.outstation.report(ALARM, 0, Quality.GOOD)
+        with Raw104(served.port) as plain:  # as the first release of the command connects
+            await to_thread(plain.start)
+            plain.send("31 01 06 00 01 00 15 00 00 01 00 00")
+            assert (await to_thread(plain.receive))[:3] == b"\x31\x01\x6c"
+            assert await echo(served.port) == (b"hello", 0)
+            assert await to_thread(frames_until_closed, served.port) == [], "it takes a slot"
+        assert (served.backend.writes, caplog.text.count("give it `tunnel_only: true`")) == ([], 1)
