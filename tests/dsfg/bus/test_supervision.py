@@ -3,7 +3,7 @@ import pytest
 from converter.dsfg.bus.health import Counters, Health, diagnose
 from converter.dsfg.bus.instance import Instance
 from converter.dsfg.timing import Timing
-from converter.dsfg.transport import Delivered, Delivery, LinkState, Outgoing, Presence
+from converter.dsfg.transport import Delivered, Delivery, LinkState, Lost, Outgoing, Presence
 from tests.support.wire import ENQ, EOT, NAK, READY, wire
 
 READ = wire("|255|1|1|1|X|A|J|M|1|aaa~")
@@ -14,7 +14,8 @@ def test_a_station_is_present_once_its_reply_to_a_poll_is_overheard(bus, reply):
     bus.say(b"a" + ENQ + EOT + b"B" + ENQ + b"B" + READY + EOT)
     assert bus.news() == []
     bus.say(b"a" + ENQ + b"a" + reply + EOT)
-    assert bus.news() == [Presence("A", True)]
+    # A turn that shows nothing may have held a broadcast.
+    assert bus.news() == [Presence("A", True)] + [Lost("A")] * (reply == READY)
 
 
 def test_stations_count_only_once_we_are_polled(bench_for):
