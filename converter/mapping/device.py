@@ -114,11 +114,11 @@ class DeviceMapping:
     def attention(self, trigger: Trigger) -> None:
         if trigger is Trigger.NEW_VALUES:
             self.points.new_values(self._clock.time())
-        self._announce(trigger)
+        self._announce(trigger, is_certain=True)
 
     def missed(self) -> None:
         for trigger in Trigger:
-            self._announce(trigger)
+            self._announce(trigger, is_certain=False)
 
     def overheard(self, readings: Readings, begun: float) -> bool:
         """Whether any of them counted."""
@@ -187,10 +187,10 @@ class DeviceMapping:
         if self.points.online is not None:
             self.points.online.set(answering)
 
-    def _announce(self, trigger: Trigger) -> None:
+    def _announce(self, trigger: Trigger, is_certain: bool) -> None:
         now = self._clock.time()
         self.watch(self.points.announce(trigger, now))
-        self._poller.attention(trigger, now)
+        self._poller.attention(trigger, now, is_certain)
         self._ask_soon()
 
     def _expire(self) -> None:

@@ -80,7 +80,10 @@ class Output(ABC):
             self.max_age = 2 * self.cycle + query_time
 
     def attach(self, outstation: Outstation, now: float) -> None:
+        """After a change of the sheet, the image may hold what a like device on another bus had here."""
         self._outstation = outstation
+        if self.point.kind is not Kind.TOTAL:
+            outstation.update(self.point, self.value, self.quality)
 
     def adopt(self, newer: Self, now: float) -> None:
         """Take the settings of the same point in a changed sheet."""

@@ -54,6 +54,7 @@ class StationMapping:
         """Nothing that runs is touched before `start`."""
         clock_freezes = sheet.outstation.clock_freezes_totals
         self._sends_totals = sheet.outstation.sends_frozen_totals
+        self._buses = {(name, bus.line.port) for name, bus in sheet.buses.items()}
         self._setups = [set_up(device, buses[device.bus], clock_freezes) for device in sheet.devices]
         self.setpoints = [make_setpoint(d.name, entry) for d in sheet.devices for entry in d.setpoints]
         running = _match(self._setups, list(self._writers))
@@ -84,6 +85,11 @@ class StationMapping:
             device.start(setup)
             self._writers[device].change(device.settings)
             self._index(device)
+            # The name of a bus is no part of a total's meaning, and two buses may each have a device A.
+            other_buses = self._buses - {(device.settings.bus, device.port)}
+            for total in device.points.totals:
+                if tuple(total.frozen.bus or ()) in other_buses:
+                    total.distrust("the last freeze is of a device on another bus")
 
     def refresh(self, common_address: int, group: int | None, timeout: float, done: Done) -> None:
         elements = self._elements.get((common_address, group), {})

@@ -88,11 +88,14 @@ class TotalOutput(Output):
         """The running counter is only for people."""
 
     def expire(self) -> None:
-        """It is no event: a control centre that adds up what it gets would count the value twice."""
         super().expire()
+        self.distrust("the last freeze is older than max_age")
+
+    def distrust(self, reason: str) -> None:
+        """It is no event: a control centre that adds up what it gets would count the value twice."""
         self.is_stale = True
         flags = self.frozen.flags | CounterQuality.INVALID
-        self.frozen = replace(self.frozen, flags=int(flags), reason="the last freeze is older than max_age")
+        self.frozen = replace(self.frozen, flags=int(flags), reason=reason)
         self.publish(spontaneous=False)
 
     def freeze(self, sample: Sample, spontaneous: bool) -> None:

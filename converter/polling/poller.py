@@ -83,9 +83,9 @@ class Poller:
         """Read the nameplate again."""
         self._agenda.identify()
 
-    def attention(self, trigger: Trigger, now: float) -> None:
+    def attention(self, trigger: Trigger, now: float, is_certain: bool = True) -> None:
         if self.state is not State.ABSENT:
-            self.schedule.attention(trigger, now)
+            self.schedule.attention(trigger, now, is_certain)
 
     def reread(self, elements: Collection[str], now: float, urgent: bool = False) -> None:
         if self.state is not State.ABSENT:

@@ -56,11 +56,11 @@ class Schedule:
         self.wanted = dict.fromkeys(elements, now) | self.wanted
         self.want(elements, now, urgent)
 
-    def attention(self, trigger: Trigger, now: float) -> None:
-        """A changed parameter may change any value."""
+    def attention(self, trigger: Trigger, now: float, is_certain: bool = True) -> None:
+        """A changed parameter may change any value. A mere doubt is not worth reading them all."""
         if trigger is Trigger.NEW_VALUES:
             self._new_values_at = now
-        others = PARAMETER_DELAY if trigger is Trigger.PARAMETERS else None
+        others = PARAMETER_DELAY if trigger is Trigger.PARAMETERS and is_certain else None
         for element in self._plan.regular:
             if (delay := self._plan[element].delays.get(trigger, others)) is not None:
                 self._announced[trigger].setdefault(element, now + delay)

@@ -104,6 +104,18 @@ def test_on_a_reopened_bus_points_keep_their_value_until_it_runs_out(rig, clock)
     assert rig.events() == [(1, 100, 0), (2, 2, 0)]
 
 
+def test_a_point_that_moves_to_the_like_device_of_another_bus_does_not_keep_its_value(rig_for, clock):
+    keys = "bus: station, totals: [{element: baaa, ioa: 2, every: 1min}], name"
+    rig = rig_for(device := (ALARM % ("One", "A", 1)).replace("name", keys), VALUES)
+    assert rig.events(41) == [(2, 1000, 0)]
+    top = "buses: {station: {port: /dev/ttyUSB0, address: X}, other: {port: /dev/ttyUSB1, address: X}}"
+    moved = device.replace("station", "other")
+    rig.buses["other"] = FakeTransport(clock).opened(rig.load(moved, top).buses["other"])
+    rig.change(moved, top)
+    assert [(one.ioa, one.quality) for one in rig.run(15)] == [(1, IV | NT)]
+    assert [one.quality for one in rig.send(command(102, 2, b"", cause=5))] == [IV]
+
+
 @pytest.mark.parametrize(
     ("top", "address", "kept"),
     [("", "A", True), ("buses: {north: {port: /dev/ttyUSB0, address: X}}", "A", True), ("", "B", False)],

@@ -138,7 +138,7 @@ def test_a_damaged_broadcast_leads_to_a_read_but_noise_does_not_flood_the_bus(ri
     rig.asked()
     for _ in range(200):
         rig.bus.exchange.handle(Lost(sender)), rig.run(0.1)
-    assert sum("bhfc" in data for data in rig.asked()) == 4
+    assert [data for data in rig.asked() if data != "bdde"] == ["bhfc^bhfa^bcjba"] * 4
 
 
 def test_a_gap_shows_in_the_answers_of_a_device_that_numbers_them_itself(rig_for):

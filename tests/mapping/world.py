@@ -20,7 +20,7 @@ from tests.support.objects import command, objects
 from tests.support.wire import ENQ, EOT, READY, block, wire
 
 FILLERS = [f"z{a}{b}" for a in "abc" for b in "abcdefghij"]
-FILLER_POINTS = ", ".join(f"{{element: {name}, ioa: {n}, every: 20s}}" for n, name in enumerate(FILLERS, 100))
+FILLER_POINTS = [f"{{element: {name}, ioa: {ioa}, every: 20s}}" for ioa, name in enumerate(FILLERS, 100)]
 SHEET = """
 version: 1
 buses: {station: {port: /dev/ttyUSB0, address: X, answer_timeout: 1s}}
@@ -41,7 +41,7 @@ devices:
     common_address: 1
     indications: [{element: dei, ioa: 20, every: 20s, attention: 1s, revision: true}]
     measurements: [{element: daaa, ioa: 21, every: 20s}, {element: daba, ioa: 22, attention: 1s}]
-""".replace("FILLERS", FILLER_POINTS)
+"""
 FAULTS = ("absent", "silent", "mute", "busy", "refusing", "slow", "flaky", "choking", "empty")
 TICK = 2.0
 
@@ -50,7 +50,7 @@ class World:
     def __init__(self, directory, seed):
         self.directory, self.chance, self.clock = directory, random.Random(seed), VirtualClock()
         self.oracle = oracle.Oracle()
-        self.sheet = check_text(SHEET, directory / "station.yaml").require()
+        self.sheet = self.load(FILLER_POINTS)
         self.numbers = itertools.count(1)  # no value comes twice, so each one tells when it was held
         self.values = {"A": dict.fromkeys(FILLERS, 0) | {"abc": 1111}, "G": {"abc": 3333}}
         self.faults = {"A": "", "G": ""}
@@ -69,7 +69,7 @@ class World:
             *[self.mend] * 4,
             *[self.alarm, self.notice, self.analysis, self.toggle_revision, self.read_counter] * 2,
             *(self.foreign_write, self.swap, self.false_zero, self.step_clock, self.freeze),
-            *(self.outage, self.restart, self.late_overheard_answer),
+            *(self.outage, self.restart, self.late_overheard_answer, self.reload),
         ]
         self.run(30)
         for _ in range(steps):
@@ -165,6 +165,16 @@ class World:
         self.clock.advance(self.chance.choice([1, 10, 200]))
         self.drift(), self.start()
 
+    def reload(self):
+        """Some of the points that the oracle does not follow come or go."""
+        sheet = self.sheet = self.load(self.chance.sample(FILLER_POINTS, self.chance.choice([1, 20, 30])))
+        mapping, outstation = self.mapping, self.outstation
+        mapping.change(sheet, self.buses)
+        outstation.change(sheet.outstation, sheet.timezone, mapping.points, mapping.setpoints)
+        mapping.start(outstation)
+        outstation.prune(mapping.note_keys)
+        self.oracle.view = {ioa: shown for ioa, shown in self.oracle.view.items() if ioa < 100}
+
     # The devices.
 
     @property
@@ -250,14 +260,18 @@ class World:
 
     # The gateway and the control centre.
 
+    def load(self, fillers):
+        return check_text(SHEET.replace("FILLERS", ", ".join(fillers)), self.directory / "s.yaml").require()
+
     def start(self):
         sheet, clock = self.sheet, self.clock
         self.bus = FakeTransport(clock, answer_timeout=1.0)
         self.bus.on_send = self.serve
-        mapping = StationMapping(sheet, {"station": self.bus.opened(sheet.buses["station"])}, clock)
+        self.buses = {"station": self.bus.opened(sheet.buses["station"])}
+        mapping = self.mapping = StationMapping(sheet, self.buses, clock)
         self.store = EventStore(self.directory, clock)
         given = mapping.points, mapping.setpoints, mapping, self.store, clock, clock.wall
-        outstation = Outstation(sheet.outstation, sheet.timezone, *given)
+        outstation = self.outstation = Outstation(sheet.outstation, sheet.timezone, *given)
         self.channel = outstation.add_channel("centre", Widths(), 249)
         mapping.start(outstation)
         outstation.prune(mapping.note_keys)

@@ -28,7 +28,7 @@ def bus_loads(sheet: Sheet) -> dict[str, float]:
 
 def _device_load(device: Device, timing: Timing) -> float:
     cycles: dict[str, float] = {}
-    for entries in (device.indications, device.measurements, device.totals):
+    for entries in (device.indications, device.measurements, device.events, device.totals):
         for entry in entries:
             if entry.every:
                 cycles[entry.element] = min(entry.every, cycles.get(entry.element, math.inf))
