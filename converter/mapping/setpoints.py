@@ -119,7 +119,12 @@ class DeviceWriter:
 
 def make_setpoint(device: str, entry: SetpointEntry) -> Setpoint:
     name = f"{device}: {entry.name or entry.element}"
-    has_readback = entry.readback_ioa is not None
     return Setpoint(
-        entry.common_address, entry.ioa, entry.type, name, entry.select, entry.is_access_code, has_readback
+        entry.common_address,
+        entry.ioa,
+        entry.type,
+        name,
+        entry.select,
+        entry.is_access_code,
+        readback_ioa=entry.readback_ioa,
     )
