@@ -10,7 +10,7 @@ from converter.mapping.device import DeviceMapping, Setup, set_up
 from converter.mapping.device_points import DevicePoints
 from converter.mapping.freezer import Freezer, after
 from converter.mapping.setpoints import DeviceWriter, make_setpoint
-from converter.sheet.settings import Sheet
+from converter.sheet.settings import SetpointEntry, Sheet
 from converter.sources.source import OpenBus
 
 MAX_REFRESHES = 16  # of one group at a time; further ones share the last
@@ -38,12 +38,17 @@ class StationMapping:
         self._by_address: dict[_Address, DeviceWriter] = {}
         self._elements: dict[_Selection, dict[DeviceMapping, dict[str, None]]] = {}
         self._refreshes: dict[_Selection, list[list[Done]]] = {}
+        self._setpoints: dict[tuple[str, str, str, SetpointEntry], Setpoint] = {}
         self._is_started = False
         self.change(sheet, buses)
 
     @property
     def points(self) -> list[Point]:
         return [point for setup in self._setups for point in setup.points.points]
+
+    @property
+    def setpoints(self) -> list[Setpoint]:
+        return list(self._setpoints.values())
 
     @property
     def note_keys(self) -> set[str]:
@@ -56,7 +61,9 @@ class StationMapping:
         self._sends_totals = sheet.outstation.sends_frozen_totals
         self._buses = {(name, bus.line.port) for name, bus in sheet.buses.items()}
         self._setups = [set_up(device, buses[device.bus], clock_freezes) for device in sheet.devices]
-        self.setpoints = [make_setpoint(d.name, entry) for d in sheet.devices for entry in d.setpoints]
+        # A selection outlasts the change only if its set-point stays the very same object.
+        keys = [(d.name, d.bus, d.address, entry) for d in sheet.devices for entry in d.setpoints]
+        self._setpoints = {key: self._setpoints.get(key) or make_setpoint(key[0], key[3]) for key in keys}
         running = _match(self._setups, list(self._writers))
         self.devices = [
             device or DeviceMapping(setup, self._clock)

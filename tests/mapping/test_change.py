@@ -78,6 +78,15 @@ def test_a_write_that_has_not_gone_out_is_withdrawn_when_its_set_point_changes(r
     assert [one.cause for one in rig.run() if one.type == 50] == [0x47]
 
 
+@pytest.mark.parametrize(("old", "new", "cause"), [("bbb", "bbc", 7), ("bxx", "bbc", 0x47)])
+def test_a_selection_outlasts_any_change_but_that_of_its_set_point(rig_for, old, new, cause):
+    keys = POINTS.replace("ioa: 5,", "ioa: 5, select: true,")
+    rig = rig_for(keys, VALUES)
+    rig.send(setpoint(5, 1.5, select=True))
+    rig.change(keys.replace(old, new))
+    assert next(one.cause for one in rig.send(setpoint(5, 1.5)) if one.type == 50) == cause
+
+
 def test_a_removed_device_leaves_no_timer_and_no_listener(rig, clock):
     device = weakref.ref(rig.mapping.devices[0])
     rig.change(ONLY_B)
