@@ -19,7 +19,7 @@ POINTS = (ALARM, LEVEL, TEMPERATURE, PRESSURE, VOLUME, ENERGY, FLOW)
 
 SET_LEVEL = Setpoint(1, 20, Kind.NORMALIZED, "level")
 SET_TEMPERATURE = Setpoint(1, 21, Kind.SCALED, "temperature")
-SET_PRESSURE = Setpoint(1, 22, Kind.FLOAT, "pressure", has_readback=True)  # read back as PRESSURE
+SET_PRESSURE = Setpoint(1, 22, Kind.FLOAT, "pressure", readback_ioa=PRESSURE.ioa)
 SET_GUARDED = Setpoint(1, 23, Kind.FLOAT, "guarded", select=True)
 SET_CODE = Setpoint(1, 24, Kind.SCALED, "code", secret=True)
 SETPOINTS = (SET_LEVEL, SET_TEMPERATURE, SET_PRESSURE, SET_GUARDED, SET_CODE)
@@ -91,7 +91,7 @@ class FakeBackend:
         def answer():
             outcome(self.fails)
             if self.fails is None:
-                if setpoint.has_readback:
+                if setpoint.readback_ioa:
                     self.outstation.report(PRESSURE, value, Quality.GOOD)
                 done()
 

@@ -13,6 +13,7 @@ from converter.iec.points import Kind
 from converter.iec.settings import Widths
 from converter.iec.station.image import Image, Slot
 from converter.iec.store.queue import EventQueue
+from converter.iec.store.records import lane_of
 from converter.lines.clock import Alarm, Clock
 
 START_DELAY = 10.0  # after a start, so that the devices which do answer have been read
@@ -20,7 +21,7 @@ CONNECT_DELAY = 2.0  # for a new centre to show whether it interrogates
 
 
 class BackgroundScan:
-    """That of one channel. A state never overtakes an event of its point."""
+    """That of one channel. A state that is owed never overtakes an event of its point."""
 
     def __init__(self, image: Image, queue: EventQueue, clock: Clock) -> None:
         self.enabled = False
@@ -67,18 +68,31 @@ class BackgroundScan:
         first = self.next_due()
         if first is None:
             return None
-        table, slots = first.table, list[Slot]()
-        kind = first.point.kind
-        type_id = table.type_id if self.is_interrogated else EVENT_TYPES[kind]
-        room = capacity(type_id, widths, max_asdu)
-        while len(slots) < room and (slot := self.next_due()) and slot.table is table:
+        slots: list[Slot] = []
+        room = capacity(self._type_of(first), widths, max_asdu)
+        while len(slots) < room and (slot := self.next_due()) and slot.table is first.table:
             slots.append(slot)
             del self._owed[slot]
-        is_tagged = type_id == EVENT_TYPES[kind]
+        return self._build(slots, widths)
+
+    def overtake(self, common_address: int, ioa: int, number: int, widths: Widths) -> Asdu | None:
+        """The point's state at once, if its events up to this number still wait. The newest comes last."""
+        slot = self._image.find(common_address, ioa)
+        if slot is None or slot.forced or self._queue.passed(number, (lane_of(slot.point),)):
+            return None
+        self.owe(slot)
+        return self._build([slot], widths)
+
+    def _type_of(self, slot: Slot) -> int:
+        return slot.table.type_id if self.is_interrogated else EVENT_TYPES[slot.point.kind]
+
+    def _build(self, slots: list[Slot], widths: Widths) -> Asdu:
+        point, type_id = slots[0].point, self._type_of(slots[0])
+        is_tagged = type_id == EVENT_TYPES[point.kind]
         objects = [
             (slot.point.ioa, self._image.tagged(slot.state) if is_tagged else slot.state[0]) for slot in slots
         ]
-        return Asdu.build(type_id, Cause.BACKGROUND, first.point.common_address, objects, widths)
+        return Asdu.build(type_id, Cause.BACKGROUND, point.common_address, objects, widths)
 
     def _resume(self) -> None:
         self._is_paused = False

@@ -32,6 +32,7 @@ trace = logging.getLogger("converter.trace.asdu")
 
 MAX_WAITING_REPLIES = 4096  # per session; from here on it is congested
 MAX_WAITING_NOTICES = 256  # `Channel.notify` refuses while this many replies wait
+PATIENCE = 5.0  # of a strict follower with `alarms_first`; a control centre waits little longer for a reply
 
 
 class FileService(Protocol):
@@ -202,13 +203,17 @@ class Session:
             self._outbox.files.append(Stream(0, iter(asdus)))
             self.wake_soon()
 
-    def follow(self, make: Callable[[], Asdu], *, strictly: bool = False) -> None:
+    def follow(self, make: Callable[[], Asdu | None], *, strictly: bool = False) -> None:
         """Send one ASDU behind the events reported so far. It is made when its turn has come.
 
-        With `alarms_first` it overtakes a long backlog of measurements and archives, unless `strictly`.
+        With `alarms_first` it overtakes a long backlog of measurements and archives: at once, or with
+        `strictly` after PATIENCE.
         """
         if not self.closed:
-            self._outbox.followers[LANES if strictly else None].append(Follower(self._queue.newest, make))
+            follower = Follower(self._queue.newest, make)
+            self._outbox.followers[LANES if strictly else None].append(follower)
+            if strictly:
+                self.channel.clock.call_later(PATIENCE, lambda: self._hurry(follower))
             self.wake_soon()
 
     def follow_lane(self, lane: int, make: Callable[[], Asdu | None], receipt: Receipt) -> None:
@@ -238,6 +243,11 @@ class Session:
         if not self._waking:
             self._waking = True
             self.channel.clock.call_soon(self._ring)
+
+    def _hurry(self, follower: Follower) -> None:
+        if self.channel.settings.order == "alarms_first":
+            self._outbox.hurry(follower)
+            self.wake_soon()
 
     def _ring(self) -> None:
         self._waking = False

@@ -113,8 +113,8 @@ class Image:
     def slots(self) -> Iterable[Slot]:
         return self._slots.values()
 
-    def has(self, common_address: int, ioa: int) -> bool:
-        return _key(common_address, ioa) in self._slots
+    def find(self, common_address: int, ioa: int) -> Slot | None:
+        return self._slots.get(_key(common_address, ioa))
 
     def slot(self, point: Point) -> Slot:
         """Also for an equal point from another reading of the sheet."""
@@ -136,7 +136,7 @@ class Image:
 
     def read(self, request: Asdu, ioa: int, widths: Widths) -> Asdu:
         """The answer to a read command. If the point has gone since it was asked for, that is a refusal."""
-        slot = self._slots.get(_key(request.common_address, ioa))
+        slot = self.find(request.common_address, ioa)
         if slot is None:
             return request.mirror(Cause.UNKNOWN_OBJECT_ADDRESS, negative=True)
         return request.answer(slot.table.type_id, request.cause, slot.table.join([slot.position], widths))

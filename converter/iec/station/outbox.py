@@ -7,7 +7,7 @@
 5. Cyclic data, while no event waits.
 
 With `alarms_first` the events go lane by lane: alarms, totals, and then the bulk. Nothing but a clock sync's
-confirmation waits for more than a short bulk, and interrogation data waits only for alarms.
+confirmation waits for a long bulk, and that only for seconds. Interrogation data waits only for alarms.
 """
 
 from collections import defaultdict, deque
@@ -113,6 +113,15 @@ class Outbox:
                 return asdu, None
             self.cyclic.popleft()
         return None
+
+    def hurry(self, follower: Follower) -> None:
+        """If it still waits for every lane, let it pass the bulk."""
+        strict = self.followers.get(LANES)
+        if strict and follower in strict:
+            strict.remove(follower)
+            self.followers[URGENT].append(follower)
+            if not strict:
+                del self.followers[LANES]
 
     def withdraw(self, asdus: Iterator[Asdu]) -> None:
         for streams in (self.interrogations, self.cyclic):

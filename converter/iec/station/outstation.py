@@ -192,7 +192,7 @@ class Outstation:
 
     def release(self, point: Point) -> None:
         """End a force, if this point has one. The true events of meanwhile follow, or else the true state."""
-        if self._image.has(point.common_address, point.ioa) and (slot := self._image.slot(point)).forced:
+        if (slot := self._image.find(point.common_address, point.ioa)) and slot.forced:
             self._forcing.release(slot)
 
     def remember(self, key: str, value: str) -> None:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 from converter.iec.asdu import Cause
 from converter.iec.backend import Backend, Peer
@@ -163,7 +164,11 @@ class Setpoints:
                 command.refuse(failure)
 
         def done() -> None:
-            if confirmed and setpoint.has_readback:
+            if confirmed and (ioa := setpoint.readback_ioa) is not None:
+                channel, address = session.channel, setpoint.common_address
+                session.follow(
+                    partial(channel.scan.overtake, address, ioa, channel.queue.newest, channel.widths)
+                )
                 session.follow(command.termination)
             elif confirmed:
                 session.reply(command.termination())

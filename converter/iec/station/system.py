@@ -28,7 +28,7 @@ class SystemCommands:
         self._time = time
 
     def read(self, command: Command) -> None:
-        if not self._image.has(command.asdu.common_address, command.ioa):
+        if self._image.find(command.asdu.common_address, command.ioa) is None:
             command.refuse("no such point", Cause.UNKNOWN_OBJECT_ADDRESS)
             return
         session = command.session

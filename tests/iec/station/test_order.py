@@ -8,6 +8,7 @@ from converter.iec.asdu import Asdu
 from converter.iec.points import CounterQuality, Quality
 from converter.iec.settings import Widths
 from converter.iec.station.background import START_DELAY
+from converter.iec.station.channel import PATIENCE
 from tests.support.objects import command, objects
 from tests.support.outstation import ALARM, PRESSURE, VOLUME, build_station
 
@@ -89,11 +90,28 @@ def test_an_interrogation_waits_only_for_alarms_and_the_centre_ends_with_the_new
     assert pressures == [*range(160), 159.5]
 
 
-@pytest.mark.parametrize(("backlog", "position"), [(1, 1), (160, 0)])
-def test_a_termination_follows_its_read_back_unless_a_long_backlog_waits(rig, backlog, position):
+@pytest.mark.parametrize(("backlog", "cause"), [(0, 3), (160, 2)])
+def test_a_termination_follows_its_read_back_also_when_it_overtakes_a_backlog(rig, backlog, cause):
     rig.flood(backlog)
-    rig.session.follow(lambda: MARK)
-    assert rig.heads().index((103, 7)) == position
+    rig.session.receive(bytes.fromhex("32 01 06 00 01 00 16 00 00 00 00 20 40 00"))
+    found = [one for asdu in rig.take() for one in asdu]
+    assert [(one.ioa, one.cause, one.value) for one in found[:3]] == [
+        (22, 7, None),
+        (4, cause, 2.5),
+        (22, 10, None),
+    ]
+    assert [one.value for one in found if one.cause == 3] == [*range(backlog), 2.5]
+
+
+@pytest.mark.parametrize(("rig", "position"), [("oldest_first", 10), ("alarms_first", 1)], indirect=["rig"])
+def test_with_alarms_first_a_strict_follower_waits_for_the_bulk_only_for_seconds(rig, clock, position):
+    rig.flood(160)
+    rig.session.follow(lambda: MARK, strictly=True)
+    clock.advance(PATIENCE - 0.1)
+    heads = rig.heads(limit=1)
+    clock.advance(0.1)
+    heads += rig.heads()
+    assert (heads.index((103, 7)), len(heads)) == (position, 11)
 
 
 @pytest.mark.parametrize("rig", ["oldest_first", "alarms_first"], indirect=True)
