@@ -22,6 +22,8 @@ FROM events
 # A key was: kind, common address, object address, bus, and so many more fields. Only the bus can hold a `|`.
 _FIELDS_AFTER_BUS = {"total 1": 6, "event 1": 4}
 _BUSES_KEY = "buses of format 1"  # a note, until the first successful start prunes it
+# What `scan`, `import` and the examples of that release called a bus. Those are the names that get changed.
+_USUAL_BUSES = ("bus", "station", "field", "remote", "local", "modem")
 
 
 def keep_copy(connection: sqlite3.Connection, path: Path) -> Path:
@@ -65,6 +67,6 @@ def renewed_fingerprints(
     return {
         old: fingerprint(point)
         for point in points
-        for bus in {point.bus, *former_buses}
+        for bus in {point.bus, *former_buses, *_USUAL_BUSES}
         if (old := fingerprint(point, f"{bus}|")) in unknown
     }

@@ -120,11 +120,12 @@ def test_a_damaged_store_of_format_1_gives_what_is_intact(state):
     assert f"{FILE_NAME}.damaged-1" in files(state)
 
 
-def test_the_octets_of_format_1_are_read(directory):
+@pytest.mark.parametrize("bus", ["station", "renamed, and no note has the old name"])
+def test_the_octets_of_format_1_are_read(directory, bus):
     directory.mkdir(parents=True)
     with closing(sqlite3.connect(directory / FILE_NAME)) as connection:
         connection.executescript(Path(__file__).with_name("format1.sql").read_text())
-    points = [replace(point, bus="station") for point in POINTS]
+    points = [replace(point, bus=bus) for point in POINTS]
     with Bench(directory, name=CHANNEL, zone=ZoneInfo("Europe/Berlin"), points=points) as bench:
         assert bench.store.recall("freeze 1/5") == "12345678901234567"
         assert [bench.queue.take(Widths(), 249).encode(Widths()).hex(" ") for _ in range(3)] == [
