@@ -13,7 +13,15 @@ from converter.iec.points import Point
 from converter.iec.store.database import FILE_NAME, StoreError, known_version
 from converter.iec.store.format1 import renewed_fingerprints
 from converter.iec.store.lane import Key
-from converter.iec.store.records import ALARMS, HELD, MEASUREMENTS, TOTALS, fingerprint
+from converter.iec.store.records import (
+    ALARMS,
+    ARCHIVES,
+    HELD,
+    MEASUREMENTS,
+    TOTALS,
+    archive_share,
+    fingerprint,
+)
 from converter.iec.store.salvage import FAILURES, in_memory, salvage
 
 
@@ -60,19 +68,25 @@ def count_drops(
     waiting = "FROM events WHERE number > taken(channel, lane)"
     dropped: Counter[str] = Counter()
     kept: Counter[str] = Counter()
+    entries: Counter[str] = Counter()
     newest = set()
-    query = f"SELECT channel, point, count(*), max(number) {waiting} GROUP BY channel, point"
-    for channel, point, count, number in connection.execute(query):
-        (kept if channel in sizes and point not in outdated else dropped)[channel] += count
+    query = f"SELECT channel, point, lane, count(*), max(number) {waiting} GROUP BY channel, point"
+    for channel, point, lane, count, number in connection.execute(query):
+        if channel not in sizes or point in outdated:
+            dropped[channel] += count
+        else:
+            (entries if lane % HELD == ARCHIVES else kept)[channel] += count
         newest.add((channel, number))
     for channel, count in kept.items():
-        if (size := sizes[channel]) is not None and count > size:
+        if (size := sizes[channel]) is None:
+            continue
+        if (excess := count + min(entries[channel], archive_share(size)) - size) > 0:
             rows = connection.execute(
                 f"SELECT number, point {waiting} AND channel = ? AND lane % {HELD} IN (?, ?, ?) "
                 f"ORDER BY lane % {HELD} != {MEASUREMENTS}, number",
                 (channel, ALARMS, TOTALS, MEASUREMENTS),
             )
-            oldest = islice((number for number, point in rows if point not in outdated), count - size)
+            oldest = islice((number for number, point in rows if point not in outdated), excess)
             dropped[channel] += sum((channel, number) not in newest for number in oldest)
             rows.close()
     return +dropped

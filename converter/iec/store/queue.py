@@ -17,13 +17,22 @@ from converter.iec.store.database import Database
 from converter.iec.store.held import HeldEvents
 from converter.iec.store.lane import Candidate, Lane
 from converter.iec.store.losses import LossLog
-from converter.iec.store.records import ALARMS, LANES, MEASUREMENTS, TOTALS, Lanes, read_head, read_objects
+from converter.iec.store.records import (
+    ALARMS,
+    ARCHIVES,
+    LANES,
+    MEASUREMENTS,
+    TOTALS,
+    Lanes,
+    archive_share,
+    read_head,
+    read_objects,
+)
 from converter.lines.clock import Clock
 
 log = logging.getLogger(__name__)
 
 MAX_EVICTIONS = 20_000  # in one commit; only a smaller `queue_size` asks for more
-_ARCHIVE_SHARE = 0.75  # of a queue; the rest stays free for alarms and totals
 
 
 class Journal(Protocol):
@@ -77,7 +86,7 @@ class EventQueue:
         """How many archive entries may be added now. They push out measurements, and nothing else."""
         lanes = (lane for lane in self.lanes if lane.key[1] != MEASUREMENTS)
         used = sum(lane.waiting + len(lane.pending) for lane in lanes) + self.held.archive_entries
-        return max(max(int(self.size * _ARCHIVE_SHARE), 1) - used, 0)
+        return max(archive_share(self.size) - used, 0)
 
     def resize(self, size: int) -> None:
         """What waits now may stay until the store is pruned."""
@@ -184,6 +193,9 @@ class EventQueue:
                 evictions += lane.superseded()
         if self.held.changed:
             self.held.write(connection)
+        if excess > 0:
+            archives = self.lanes[ARCHIVES]
+            excess -= max(archives.waiting + len(archives.pending) - archive_share(self.size), 0)
         if excess > 0:
             evictions += self._oldest(connection, min(excess, MAX_EVICTIONS))
         for event in evictions:

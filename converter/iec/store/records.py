@@ -69,6 +69,11 @@ def lane_of(point: Point) -> int:
     return MEASUREMENTS if point.expendable else ALARMS
 
 
+def archive_share(queue_size: int) -> int:
+    """Archive entries take no more of a queue, however many there are. The rest stays for other events."""
+    return max(queue_size * 3 // 4, 1)
+
+
 def fingerprint(point: Point, prefix: str = "") -> int:
     """Stands for the point's address, type and meaning. The prefix serves format 1."""
     meaning = prefix + point.meaning + "\0archive" * point.archive

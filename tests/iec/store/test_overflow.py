@@ -135,7 +135,8 @@ STEPS = st.one_of(
 def trim(waiting, spared, source, size):
     """The rule for a full queue, on plain lists."""
     newest = {source[number]: number for number in waiting}
-    excess = len(waiting) - len(spared) - size
+    beyond_share = max(sum(source[number].archive for number in waiting) - size * 3 // 4, 0)
+    excess = len(waiting) - len(spared) - size - beyond_share
     droppable = [number for number in waiting if number not in spared and not source[number].archive]
     droppable.sort(key=lambda number: not source[number].expendable)
     condemned = spared | set(droppable[: max(excess, 0)])
@@ -178,3 +179,14 @@ def test_a_queue_behaves_like_a_plain_list(tmp_path_factory, steps):
         assert bench.queue.depth == len(waiting) + sum(map(len, sent))
     with bench:
         assert [number for taken in iter(bench.take, []) for number in taken] == waiting
+
+
+def test_archive_entries_beyond_a_shrunken_queue_leave_alarms_their_quarter(directory):
+    with Bench(directory) as bench:
+        bench.add(range(50), HOURS)
+        bench.add(range(50, 53), VOLUME)
+    assert would_drop(directory, SOURCES, ["main"], 8) == {"main": 1}
+    with Bench(directory, size=8, points=SOURCES) as bench:
+        bench.store.prune(())
+        bench.add([53], VOLUME)
+        assert (bench.drain(), bench.queue.lost) == ([*range(50), 52, 53], 2)
