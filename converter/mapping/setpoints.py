@@ -126,6 +126,5 @@ def make_setpoint(device: str, entry: SetpointEntry) -> Setpoint:
         name,
         entry.select,
         entry.is_access_code,
-        has_readback=entry.readback_ioa is not None,
         readback_ioa=entry.readback_ioa,
     )
