@@ -223,7 +223,7 @@ class Database:
             self._set_aside()
             disk = self._connect()
             if disk.execute("PRAGMA page_size").fetchone() != (PAGE_SIZE,):
-                disk.execute("PRAGMA journal_mode = DELETE")  # a write-ahead log cannot change the page size
+                self._remove_log(disk)
             self._connection.backup(disk, progress=_refuse_to_wait)
             _configure(disk)
         except (*FAILURES, StoreError) as error:
@@ -237,6 +237,12 @@ class Database:
         self.in_memory = False
         self._keep_file = True
         log.warning("The event store %s %s", self._path, news)
+
+    def _remove_log(self, disk: sqlite3.Connection) -> None:
+        """A write-ahead log cannot change the page size. SQLite does not tell when it cannot delete one."""
+        disk.execute("PRAGMA journal_mode = DELETE")
+        if os.path.exists(f"{self._path}-wal"):
+            raise OSError(errno.EIO, "its write-ahead log cannot be deleted")
 
     def _require_space(self) -> None:
         query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
