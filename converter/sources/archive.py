@@ -20,6 +20,7 @@ class Batch(NamedTuple):
 
     entries: Mapping[str, Mapping[int, Reading]]  # by element and order number
     reached: int  # the device has said all that it has up to this order number; at least the first asked for
+    refusal: str = ""  # why one of the elements has no entries, where the device has said so
 
 
 class Failure(NamedTuple):

@@ -87,7 +87,8 @@ class DsfgArchive(Observer, ArchiveSource):
             if last is None:
                 done(Failure(f"the device gives no last order number in {ends[1]}; check `element`"))
             else:
-                done(Level(min(first or 1, last), last, found.get(_SERIAL, "").strip()))
+                first = first if first and first <= last else min(1, last)
+                done(Level(first, last, found.get(_SERIAL, "").strip()))
 
         self._read([[_SERIAL, *ends, *count]], {}, conclude)
 
@@ -105,6 +106,8 @@ class DsfgArchive(Observer, ArchiveSource):
         def answered(answer: Telegram | Failure) -> None:
             if isinstance(answer, Failure):
                 done(answer)
+            elif answer.refusal is None and not answer.elements:  # it may not know how to read a group
+                self._fetch_each(elements, first, Batch({}, end), done)
             elif answer.refusal is None and (batch := self._batch(answer, group, elements, first, end)):
                 done(batch)
             else:
@@ -117,14 +120,16 @@ class DsfgArchive(Observer, ArchiveSource):
         self, elements: Sequence[str], first: int, so_far: Batch, done: Callable[[Batch | Failure], None]
     ) -> None:
         def answered(answer: Telegram | Failure) -> None:
-            if isinstance(answer, Failure) or answer.refusal is not None:
-                done(answer if isinstance(answer, Failure) else Failure(explain_refusal(answer)))
+            if isinstance(answer, Failure):
+                done(answer)
                 return
-            batch = self._batch(answer, elements[0], elements[:1], first, so_far.reached)
-            assert batch is not None
-            self._fetch_each(
-                elements[1:], first, Batch({**so_far.entries, **batch.entries}, batch.reached), done
-            )
+            if answer.refusal is None:
+                batch = self._batch(answer, elements[0], elements[:1], first, so_far.reached)
+                assert batch is not None
+            else:  # a channel that the device lacks must not stop the others
+                batch = Batch({elements[0]: {}}, so_far.reached, explain_refusal(answer))
+            both = Batch({**so_far.entries, **batch.entries}, batch.reached, so_far.refusal or batch.refusal)
+            self._fetch_each(elements[1:], first, both, done)
 
         if elements:
             self._ask(order_request(elements[0], first, so_far.reached), answered)
@@ -133,7 +138,7 @@ class DsfgArchive(Observer, ArchiveSource):
             entries = {
                 e: {n: one for n, one in of.items() if n <= reached} for e, of in so_far.entries.items()
             }
-            done(Batch(entries, reached))
+            done(so_far._replace(entries=entries))
 
     def _batch(
         self, answer: Telegram, asked: str, elements: Sequence[str], first: int, last: int

@@ -8,7 +8,9 @@ from itertools import pairwise
 import c104
 import pytest
 
+from tests.control.station import edit
 from tests.support.cable import Cable
+from tests.support.command import call
 from tests.support.gateway import Site
 from tests.support.master101 import running_master
 from tests.support.objects import objects
@@ -137,6 +139,31 @@ def test_entries_come_over_class_b(tmp_path):
         recorder.device.raise_attention("I")
         hours = [centre.expect(ioa=300, cause=3, quality=0).time.replace(tzinfo=UTC) for _ in range(30)]
     assert [hour.timestamp() for hour in hours] == [BEGIN - 30 + n * HOUR for n in range(1, 31)]
+
+
+def test_a_reload_keeps_a_centre_s_place_and_a_renamed_one_begins_with_the_newest(tmp_path):
+    groups = "groups: [{name: grid, allow: [127.0.0.1]}]}"
+    site = Site(tmp_path, REMOTE.replace('$port"}', '$port", ' + groups) + DEVICES, remote=free_port())
+    recorder = Recorder(site)
+
+    def hours(centre, count):
+        times = [centre.expect(ioa=300, cause=3, quality=0).time for _ in range(count)]
+        return [(time.replace(tzinfo=UTC).timestamp() - BEGIN + 30) / HOUR for time in times]
+
+    with site:
+        centre = site.centre(w=1)
+        assert hours(centre, 1) == [0]
+        recorder.pass_hours(3)
+        edit(site, "[127.0.0.1]}", "[127.0.0.1]}, {name: billing, allow: [127.0.0.2]}")
+        call("reload", site.path)
+        assert hours(centre, 3) == [1, 2, 3]
+        recorder.pass_hours(3)
+        edit(site, "name: grid", "name: dispatch")
+        call("reload", site.path, "--force")
+        centre = site.centre(w=1)
+        assert hours(centre, 1) == [6]
+        call("resend", site.path, "--since", "2025-10-22 16:00", "--centre", "iec104/dispatch")
+        assert hours(centre, 3) == [4, 5, 6]
 
 
 def test_entries_come_over_101(tmp_path):

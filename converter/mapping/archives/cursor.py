@@ -12,12 +12,23 @@ class Cursor(NamedTuple):
     identity: str = ""  # of the device that holds it
     stamp: str = ""  # that entry's time as the device wrote it, by which we know it again
     instant: float | None = None  # of the last entry that had one
-    value: float = 0  # the last that was sent
-    base: str | None = None  # a counter's last reading
+    current_at: float = 0.0  # the entries after it are no older, whatever a wrong clock has written on them
+    base: str | None = None  # the last readable value, unscaled, since the sheet may change
     flaws: int = 0  # the counter flags that the next difference inherits
     is_blank: bool = False  # `order` was never read; it gives the first difference its base
     seek: float | None = None  # go on with the first entry from this instant, wherever that is
     wanted_to: int = 0  # up to this entry, age is no reason to leave one out
+
+    @property
+    def position(self) -> float:
+        """The time that it has reached."""
+        if self.seek is not None:
+            return self.seek
+        return self.current_at if self.instant is None else self.instant
+
+    @property
+    def ignores_age(self) -> bool:
+        return self.order < self.wanted_to or (self.is_blank and self.seek is not None)
 
 
 def dump(cursors: Mapping[str, Cursor]) -> str:

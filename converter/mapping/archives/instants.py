@@ -21,8 +21,6 @@ def instant_of(
         local = parse_time(stamp, zone)
     except BadValueError:
         return None
-    if local.year < 2000:  # a clock that was never set; an IEC time tag cannot hold it
-        return None
     summer, winter = local.timestamp(), local.replace(fold=1).timestamp()
     if winter <= summer:
         return _end_of_summer(summer, zone, previous) if is_periodic else summer
@@ -34,7 +32,8 @@ def instant_of(
         return winter
     if previous is None or summer > previous:
         return summer
-    is_back = previous - summer > _SET_BACK or (is_periodic and previous == summer)
+    # An event adds rows to a periodic archive too, so only a full hour that comes twice is the second pass.
+    is_back = previous - summer > _SET_BACK or (is_periodic and previous == summer and not local.minute)
     return winter if is_back or _is_repeated(previous, zone) else summer
 
 

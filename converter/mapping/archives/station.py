@@ -7,6 +7,7 @@ from converter.iec.station.outstation import Outstation
 from converter.lines.clock import Clock
 from converter.mapping.archives.output import ArchiveOutput, point_of
 from converter.mapping.archives.reader import GroupReader
+from converter.mapping.outputs import identity
 from converter.sheet.settings import Device, Sheet
 from converter.sources.source import OpenBus
 
@@ -76,9 +77,12 @@ class Archives:
         """A device that has changed goes on from its stored cursors, as after a restart."""
         before = {(device.settings, device.bus): device for device in self._devices}
         wanted = [(settings, buses[settings.bus]) for settings in sheet.devices if settings.archives]
+        outputs = {identity(output.point): output for output in self.outputs}
         self._devices = [
             before.pop(key) if key in before else _DeviceArchives(*key, self._clock) for key in wanted
         ]
+        for output in self.outputs:
+            output.inherit(outputs.get(identity(output.point), output))
         for device in before.values():
             device.close()
 

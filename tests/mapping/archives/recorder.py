@@ -2,7 +2,7 @@
 
 import calendar
 import textwrap
-from datetime import datetime
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 from converter.iec.settings import Widths
@@ -16,6 +16,7 @@ from tests.support.objects import command, objects
 
 BERLIN = ZoneInfo("Europe/Berlin")
 HOUR = 3600
+DIFFERENCE = "totals: [{element: caafd, ioa: 300, archive: true, value: difference}]"
 HEAD = """\
 version: 1
 buses: {station: {port: /dev/ttyUSB0, address: X}}
@@ -33,6 +34,10 @@ def stamp(instant):
     return f"{calendar.timegm(datetime.fromtimestamp(instant, BERLIN).timetuple()):08X}"
 
 
+def instants(events, ioa):
+    return [one.time.replace(tzinfo=UTC).timestamp() for one in events if one.ioa == ioa]
+
+
 class Recorder:
     """Group `caa` has a counter (f), a spare channel (g) and a pressure (h). `cbaad` is a logbook."""
 
@@ -43,6 +48,8 @@ class Recorder:
         self.values = dict.fromkeys(("aaa", "aac", "aba", "abb", "abd", "abe", "abf"), "R") | {"caab": "3"}
         self.most = None  # entries in one answer
         self.is_dead = False
+        self.refused = set()  # archives and groups
+        self.lies = []  # for each of the next reads of the fill level: what it gets wrong
 
     def hour(self, instant, rise=10, status=0):
         self.count += rise
@@ -65,12 +72,16 @@ class Recorder:
             return self._entries(*(one.split("|") for one in asked))
         group, book = self.rows.values()
         levels = {"caac": min(group, default=0), "caad": max(group, default=0), "abc": self.serial}
-        known = self.values | levels | {"cbaaa": min(book, default=0), "cbaab": max(book, default=0)}
+        known = levels | {"cbaaa": min(book, default=0), "cbaab": max(book, default=0)} | self.values
+        if self.lies and "caad" in asked:
+            known |= self.lies.pop(0)
         if any(known.get(address) is None for address in asked):
             return "R|N|A|1|#"
         return f"R|N|M|{len(asked)}|" + "^".join(f"{address}|{known[address]}" for address in asked)
 
     def _entries(self, start, end):
+        if start[0] in self.refused:
+            return "R|N|A|1|#"
         rows = self.rows["cbaa" if start[0] == "cbaad" else "caa"]
         found = [
             f"{address}|{text}"
@@ -82,14 +93,18 @@ class Recorder:
         return f"{'R' if given == found else 'U'}|N|O|{len(given)}|{'^'.join(given)}"
 
 
+def _sheet(path, keys, queue_size):
+    return check_text(HEAD % queue_size + textwrap.indent(textwrap.dedent(keys), "    "), path).require()
+
+
 class Rig:
     """A gateway with two centres. Making another on the same directory is a restart."""
 
     def __init__(self, clock, directory, recorder, keys, queue_size=1000):
         self.clock, self.recorder = clock, recorder
         self.requests = []
-        text = HEAD % queue_size + textwrap.indent(textwrap.dedent(keys), "    ")
-        self.sheet = sheet = check_text(text, directory / "station.yaml").require()
+        self.path = directory / "station.yaml"
+        self.sheet = sheet = _sheet(self.path, keys, queue_size)
         self.bus = FakeTransport(clock)
         self.bus.on_send = self._serve
         self.buses = {"station": self.bus.opened(sheet.buses["station"])}
@@ -99,8 +114,9 @@ class Rig:
         )
         self.store = EventStore(directory, clock)
         points = self.mapping.points + self.archives.points
+        setpoints = self.mapping.setpoints
         self.outstation = Outstation(
-            sheet.outstation, sheet.timezone, points, [], self.mapping, self.store, clock, clock.wall
+            sheet.outstation, sheet.timezone, points, setpoints, self.mapping, self.store, clock, clock.wall
         )
         self.channels = {
             name: self.outstation.add_channel(name, Widths(), 249) for name in ("grid", "billing")
@@ -112,6 +128,19 @@ class Rig:
         self.outstation.prune({*self.mapping.note_keys, *self.archives.note_keys})
         self.connect("grid")
         self.bus.polled("R")
+
+    def reload(self, keys):
+        """Other archive points."""
+        self.sheet = sheet = _sheet(self.path, keys, self.sheet.outstation.queue_size)
+        self.archives.change(sheet, self.buses)
+        self.outstation.change(
+            sheet.outstation, sheet.timezone, self.mapping.points + self.archives.points, []
+        )
+        self.archives.start(self.outstation)
+        self.outstation.prune({*self.mapping.note_keys, *self.archives.note_keys})
+
+    def output(self, ioa):
+        return next(output for output in self.archives.outputs if output.point.ioa == ioa)
 
     def connect(self, name):
         self.sessions[name] = self.channels[name].open(name, lambda: None)

@@ -1,11 +1,10 @@
+import sqlite3
+import struct
 from datetime import UTC, datetime
 
-from tests.mapping.archives.recorder import HOUR
-from tests.support.objects import CY, IV, NT, SB
-
-
-def instants(events, ioa):
-    return [one.time.replace(tzinfo=UTC).timestamp() for one in events if one.ioa == ioa]
+from tests.mapping.archives.conftest import POINTS
+from tests.mapping.archives.recorder import HOUR, instants
+from tests.support.objects import CY, IV, NT, SB, command
 
 
 def test_the_first_start_begins_with_the_newest_entry(site):
@@ -98,7 +97,7 @@ def test_an_absent_centre_neither_stops_the_other_nor_loses_anything(site):
         site.hours(1, rise=rise)
     site.rig.attention()
     assert site.totals(60) == [(n, 0) for n in range(100)]
-    total = next(output for output in site.rig.archives.outputs if output.point.ioa == 300)
+    total = site.rig.output(300)
     assert total.behind["grid"] == 0 < total.behind["billing"]
     asked = len(site.rig.requests)
     site.rig.run(30)
@@ -119,6 +118,29 @@ def test_catching_up_lets_a_cyclic_read_go_first(running):
     kinds = "".join(request[0] for request in rig.requests if request[0] == "z" or "|" in request)
     assert kinds.startswith("zzzc")
     assert "cz" not in kinds
+
+
+def test_a_set_point_during_catching_up_waits_for_one_answer_at_most(running):
+    running.hours(500)
+    rig = running.start(POINTS + "setpoints: [{element: zaaaa, ioa: 9, data_type: integer}]")
+    rig.run(0.5)
+    asked = len(rig.requests)
+    rig.sessions["grid"].receive(command(50, 9, struct.pack("<fB", 7, 0)))
+    rig.run(0.2)
+    assert ["zaaaa" in request for request in rig.requests[asked : asked + 2]] == [True, False]
+    assert rig.output(300).behind["grid"] > 100
+
+
+def test_a_store_that_falls_back_to_memory_keeps_the_place(running):
+    running.hours(100)
+    rig = running.start()
+    before = running.totals(0.3)
+    rig.store._database._evacuate(sqlite3.OperationalError("disk I/O error"))
+    assert before + running.totals() == [(10, 0)] * 100
+    assert rig.store.in_memory
+    running.hours(1)
+    running.start()
+    assert running.totals() == [(10, 0)]
 
 
 def test_status_scale_factor_and_overflow_apply(site):

@@ -2,13 +2,12 @@ import random
 
 import pytest
 
-from tests.mapping.archives.recorder import HOUR, Recorder
+from tests.mapping.archives.recorder import DIFFERENCE, HOUR, Recorder
 from tests.support.objects import CA, IV
 
 
 def gaps(site):
-    """Each centre that meets a gap on its own counts it, so only the kinds are compared."""
-    return set(next(output for output in site.rig.archives.outputs if output.point.ioa == 300).gaps)
+    return site.rig.output(300).gaps
 
 
 def test_a_ring_that_has_overwritten_entries(running, caplog):
@@ -17,7 +16,7 @@ def test_a_ring_that_has_overwritten_entries(running, caplog):
         del running.recorder.rows["caa"][order]
     running.start()
     assert running.totals() == [(80, IV), (10, 0), (10, 0)]
-    assert gaps(running) == {"overwritten"}
+    assert gaps(running) == {"overwritten": 1}
     assert "overwritten entries that were not read yet (at order number 6, for grid, billing)" in caplog.text
 
 
@@ -25,7 +24,7 @@ def test_an_outage_longer_than_catch_up(running):
     running.hours(1000)
     running.start("totals: [{element: caafd, ioa: 300, archive: true, value: difference, catch_up: 1d}]")
     assert running.totals() == [(9760, IV)] + [(10, 0)] * 24
-    assert gaps(running) == {"too_old"}
+    assert gaps(running) == {"too_old": 1}
     assert len(running.rig.requests) < 25
 
 
@@ -54,7 +53,7 @@ def test_a_malformed_entry_is_asked_for_once_more_and_spoils_no_other(running, t
     running.start("crc_start: 0x4711\ntotals: [{element: caafd, ioa: 300, archive: true, value: difference}]")
     assert running.totals() == [(10, 0), *expected, (10, 0)]
     assert running.rig.requests.count("caafd|||7^caafd|||7") == 1
-    assert gaps(running) == {"malformed"}
+    assert gaps(running) == {"malformed": 1}
 
 
 def test_an_entry_that_is_garbled_once_arrives_whole(running):
@@ -64,7 +63,7 @@ def test_an_entry_that_is_garbled_once_arrives_whole(running):
         "1060", "1?60" if "|5" in asked[0] else "1060"
     )
     running.rig.attention()
-    assert (running.totals(), gaps(running)) == ([(10, 0)], set())
+    assert (running.totals(), gaps(running)) == ([(10, 0)], {})
 
 
 def test_entries_that_are_withheld_for_a_moment_are_not_given_up(running):
@@ -82,7 +81,7 @@ def test_order_numbers_that_start_again(running, count):
     running.hours(count)
     running.start()
     assert running.totals() == [(10, IV)] + [(10, 0)] * (count - 1)
-    assert gaps(running) == {"renumbered"}
+    assert gaps(running) == {"renumbered": 1}
 
 
 def test_a_fill_level_that_reads_empty_for_a_moment_repeats_nothing(running):
@@ -103,7 +102,7 @@ def test_a_swapped_recorder_gives_no_difference_and_none_of_its_past(running):
     running.hours(2)
     running.start()
     assert running.totals() == [(0, IV | CA), (10, 0)]
-    assert gaps(running) == {"swapped"}
+    assert gaps(running) == {"swapped": 1}
 
 
 def test_a_counter_that_reads_zero_once(running):
@@ -112,6 +111,92 @@ def test_a_counter_that_reads_zero_once(running):
     running.hours(1)
     running.rig.attention()
     assert running.totals() == [(0, IV | CA), (1070, IV), (10, 0)]
+
+
+@pytest.mark.parametrize("fault", ["overwritten", "renumbered", "swapped"])
+def test_a_gap_in_the_middle_of_catching_up(running, fault):
+    running.hours(100)
+    rig, rows = running.start(), running.recorder.rows["caa"]
+    before = running.totals(0.3)
+    assert 0 < len(before) < 50
+    if fault == "overwritten":
+        for order in range(1, 96):
+            del rows[order]
+    else:
+        rows.clear()
+        running.recorder.serial = "2222" if fault == "swapped" else "1111"
+        running.hours(10)
+    got = before + running.totals(30)
+    assert got[-9:] == [(10, 0)] * 9 and {*got[:-10]} == {(10, 0)}
+    rest = running.recorder.count - 1050 - 10 * (len(got) - 1)
+    assert got[-10] == ((0, IV | CA) if fault == "swapped" else (rest, IV))
+    assert gaps(running) == {fault: 1}
+    assert len(rig.requests) < 30
+
+
+@pytest.mark.parametrize("fault", ["malformed", "renumbered"])
+def test_a_gap_counts_once_although_the_centres_meet_it_at_different_times(site, fault):
+    site.start(DIFFERENCE, queue_size=1).run()
+    if fault == "renumbered":
+        site.recorder.rows["caa"].clear()
+    site.hours(8)
+    if fault == "malformed":
+        del site.recorder.rows["caa"][8]
+    site.rig.attention()
+    got = site.totals(60)
+    site.rig.connect("billing")
+    assert site.totals(60, "billing") == [(10, 0), *got]
+    assert (sum(value for value, _ in got), gaps(site)) == (80, {fault: 1})
+
+
+def test_a_second_swap_counts_again(running):
+    for serial in ("2222", "3333"):
+        running.recorder.serial = serial
+        running.hours(1)
+        running.rig.attention()
+        assert running.totals() == [(0, IV | CA)]
+    assert gaps(running) == {"swapped": 2}
+
+
+def test_a_ring_whose_first_order_number_is_not_told(running):
+    running.recorder.values["caac"] = None
+    running.hours(600)
+    for order in range(1, 603):
+        del running.recorder.rows["caa"][order]
+    running.start(DIFFERENCE)
+    assert running.totals(20) == [(5980, IV), (10, 0), (10, 0)]
+    assert gaps(running) == {"malformed": 1}
+    assert len(running.rig.requests) < 30
+
+
+def test_the_entries_of_one_second_survive_a_fill_level_that_reads_empty(site):
+    site.recorder.event(site.hour, 1)
+    site.start().run()
+    for number in range(2, 200):
+        site.recorder.event(site.hour, number)
+    rows, site.recorder.rows["cbaa"] = site.recorder.rows["cbaa"], {}
+    site.rig.attention()
+    site.rig.run()
+    site.recorder.rows["cbaa"] = rows
+    site.rig.attention()
+    assert [one.value for one in site.rig.run()] == list(range(2, 200))
+
+
+def test_an_empty_logbook_that_is_swapped_sends_nothing_of_the_past(running):
+    running.recorder.serial = "2222"
+    for hours in (-30, -20, 1, 2):
+        running.recorder.event(running.hour + hours * HOUR, hours)
+    running.hours(2)
+    assert [one.value for one in running.start().run() if one.ioa == 400] == [1, 2]
+
+
+def test_a_place_that_was_never_read_heeds_catch_up_too(site):
+    site.recorder.most = 0
+    site.start(DIFFERENCE.replace("}", ", catch_up: 3h}")).run()
+    site.recorder.most = None
+    site.hours(100)
+    site.start(DIFFERENCE.replace("}", ", catch_up: 3h}"))
+    assert (site.totals(), gaps(site)) == ([(0, IV)] + [(10, 0)] * 3, {"too_old": 1})
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -26,13 +26,14 @@ def minutes(day, times, is_periodic=True, earliest=0.0, now=float("inf")):
         (AUTUMN, "01:00 02:00 03:00 03:00 04:00", [-120, -60, 0, 60, 120]),
         (AUTUMN, "01:45 02:45 02:00 02:15 02:59:30 03:00", [-75, -15, 0, 15, 59.5, 60]),
         (AUTUMN, "01:45 02:45 03:00 02:15 02:45 03:00", [-75, -15, 0, 15, 45, 60]),
+        (AUTUMN, "01:00 02:00 02:17 02:17 02:00", [-120, -60, -43, -43, 0]),
         (AUTUMN, "00:00 03:00", [-180, 60]),
         (AUTUMN, "02:00 03:00", [0, 60]),
         (SPRING, "01:00 03:00 04:00", [-60, 0, 60]),
         (SPRING, "01:00 02:00 04:00", [-60, 0, 60]),
     ],
 )
-def test_a_periodic_archive_never_repeats_an_instant(day, times, expected):
+def test_a_periodic_archive_never_goes_back(day, times, expected):
     assert minutes(day, times) == expected
 
 
