@@ -77,17 +77,18 @@ def parse_stamp(text: str) -> Stamp | None:
 
 def pick_value(register: Register, field: int | None = None) -> Value | NoValue:
     """Where more than one field could be the value, none is taken."""
-    if field is not None:
-        if field > len(register):
-            return NoValue(f"it has no field {field}, only {len(register)}")
-        return _value(register, field - 1)
-    index = 0 if len(register) == 1 else _index_of_value(register)
+    if field is not None and field > len(register):
+        return NoValue(f"it has no field {field}, only {len(register)}")
+    index = _index_of_value(register) if field is None else field - 1
     if isinstance(index, NoValue):
         return index
-    value = _value(register, index)
-    if index and _stamp_form(register[0].value) and value.stamp is None:
-        return NoValue(f"its time {register[0].value} is no date, so the meter has no value yet")
-    if _profile_channels(register) and _is_disturbed(register[1].value):
+    value, first, channels = _value(register, index), register[0].value, _profile_channels(register)
+    if index < (_header_size(channels) if channels else 1):
+        return value
+    may_be_count = field is not None and not channels and first.isdigit()
+    if _stamp_form(first) and value.stamp is None and not may_be_count:
+        return NoValue(f"its time {first} is no date, so the meter has no value yet")
+    if channels and _is_disturbed(register[1].value):
         return NoValue(f"its status {register[1].value} marks the value as disturbed", is_refused=True)
     return value
 
@@ -111,17 +112,21 @@ def _index_of_value(register: Register) -> int | NoValue:
     first = register[0]
     rest = [index for index in range(1, len(register)) if _is_number(register[index])]
     with_unit = [index for index in rest if register[index].unit]
-    if first.unit or not (_is_time(first) or first.value.isdigit()):
+    if len(register) == 1 or first.unit or not (_is_time(first) or first.value.isdigit()):
         return 0
-    if not _is_time(first):
-        # A count before a list, or else a status before the value.
-        is_list = any(":" in data.value and parse_obis(data.value) for data in register)
-        return 0 if is_list or not with_unit else with_unit[0] if len(with_unit) == 1 else unclear
     if first.value.isdigit():
-        # A long count can look like a time, and its status must not pass for the value then.
+        # It may be a count, and its status must not pass for the value then.
         rest = [index for index in rest if not register[index].value.isdigit()]
     likely = with_unit or rest
-    return likely[0] if len(likely) == 1 else unclear
+    if _is_time(first):
+        is_long_count = first.value.isdigit() and not likely and not parse_stamp(first.value)
+        if is_long_count and parse_stamp(register[1].value):
+            return 0
+        return likely[0] if len(likely) == 1 else unclear
+    # A count, perhaps of a list; or else a status or a date before the value.
+    if not likely or any(":" in data.value and parse_obis(data.value) for data in register):
+        return 0
+    return with_unit[0] if len(with_unit) == 1 else unclear
 
 
 def _value(register: Register, index: int) -> Value:

@@ -39,6 +39,8 @@ def shown(value):
         ("1.6.0(26-01-02)(12:15)(0.52*kW)", ("0.52", "kW", None)),
         ("7-1:1.2.0(00)(123*m3)", ("123", "m3", None)),
         ("1.8.0(2601021200*kWh)(08)", ("2601021200", "kWh", None)),
+        ("1.6.0(0000004711)(2601021200)", ("0000004711", "", "2026-01-02 12:00:00")),
+        ("1.8.0(004711)(08)", ("004711", "", None)),
         ("1.8.0(260102120000)", ("260102120000", "", None)),
         ("1-0:99.97.0(1)(0-0:96.7.19)(260421120530S)(0000000939*s)", ("1", "", "2026-04-21 12:05:30")),
         ("1.6(000007,4*kW)", ("000007.4", "kW", None)),
@@ -64,6 +66,9 @@ def test_the_value_and_its_time_are_found(line, expected):
         ("0-1:24.2.1(260127110004W)()", "set `field`"),
         ("1.8.0(2601021200)(00)", "set `field`"),
         ("1.8.0(260127110004W)(1.5*m3)(2.5*m3)", "set `field`"),
+        ("7-0:3.0.0(260102)(1200)(12785.123)", "set `field`"),
+        ("7-0:3.0.0(00)(12785.123)", "set `field`"),
+        ("1.6.0(2601011200)(2601021200)", "set `field`"),
         (PROFILE, "set `field`"),
     ],
 )
@@ -76,6 +81,14 @@ def test_a_field_can_be_chosen():
     assert shown(pick(PROFILE, 12)) == ("0.09", "kvar", "2026-08-23 16:30:00")
     assert shown(pick("1.6(1*kW)(2601021200)(2*kW)(2602021200)", 3)) == ("2", "kW", "2026-02-02 12:00:00")
     assert pick("1.8.0(1)(2)", 3).reason == "it has no field 3, only 2"
+
+
+def test_a_chosen_field_is_no_better_than_its_line_says():
+    disturbed = PROFILE.replace("00000000", "00000004")
+    assert "disturbed" in pick(disturbed, 12).reason and pick(disturbed, 2).text == "00000004"
+    assert "no value yet" in pick(PROFILE.replace("1260823161500", "0" * 13), 12).reason
+    assert "no value yet" in pick("0-1:24.2.1(632525252525S)(00000.000)", 2).reason
+    assert pick("1.8.0(0000004711)(08)", 2).text == "08"
 
 
 @pytest.mark.parametrize(
