@@ -16,9 +16,13 @@ from converter.lines.settings import Framing
 # As on x86, ARM and RISC-V. Python's own constants for rates follow the C library, not the kernel.
 TCGETS2, TCSETS2 = 0x802C542A, 0x402C542B
 TIOCGRS485, TIOCSRS485 = 0x542E, 0x542F
+TIOCGSERIAL = 0x541E
 _TERMIOS2 = struct.Struct("4IB19s2I")
 _RS485 = struct.Struct("I28s")
 _RS485_ENABLED = 1
+_SERIAL = struct.Struct("i4xI16xi2xB37x")  # of `struct serial_struct`: type, port, baud_base, io_type
+_PLAIN_UARTS = range(1, 5)  # 8250, 16450, 16550 and 16550A
+_FIRST_IO_PORT = 0x100  # USB drivers pose as such a UART, and give their number as its port
 _RATE_BITS, _INPUT_RATE_BITS, _OTHER_RATE = 0o10017, 0o10017 << 16, 0o10000
 _NAMED_RATES = (0, 50, 75, 110, 134, 150, 200, 300, 600, 1200, 1800, 2400, 4800, 9600, 19200, 38400)
 _RATE_CODES = {rate: code for code, rate in enumerate(_NAMED_RATES)} | {57600: 0o10001, 115200: 0o10002}
@@ -62,7 +66,7 @@ def set_rate(descriptor: int, baud: int) -> int:
     attributes.control_flags &= ~(_RATE_BITS | _INPUT_RATE_BITS)
     attributes.control_flags |= _RATE_CODES.get(baud, _OTHER_RATE)
     attributes.input_rate = attributes.output_rate = baud
-    return _apply(descriptor, attributes).output_rate
+    return _divided(descriptor, _apply(descriptor, attributes).output_rate)
 
 
 def set_framing(descriptor: int, framing: Framing) -> None:
@@ -91,6 +95,20 @@ def set_exclusive(descriptor: int, exclusive: bool) -> None:
 
 def is_pty(descriptor: int) -> bool:
     return os.major(os.fstat(descriptor).st_rdev) in _PTY_MAJORS
+
+
+def _divided(descriptor: int, baud: int) -> int:
+    """A PC's UART divides its clock by a whole number, yet its driver reports the rate that was asked for.
+
+    A UART in memory may have the same type and a finer divider, so its driver is believed.
+    """
+    try:
+        kind, port, base, io_type = _SERIAL.unpack(fcntl.ioctl(descriptor, TIOCGSERIAL, bytes(_SERIAL.size)))
+    except OSError:
+        return baud
+    if kind not in _PLAIN_UARTS or io_type or port < _FIRST_IO_PORT or not 0 < baud <= base:
+        return baud
+    return int(base // ((base + baud // 2) // baud))
 
 
 def _read(descriptor: int) -> Attributes:

@@ -24,11 +24,14 @@ class Uart:
         self.attributes = None
         self.rs485 = bytes(32)
         self.is_exclusive = False
+        self.description = bytes(72)
         self.takes = lambda baud: baud
 
     def ioctl(self, descriptor, request, argument=0, real=fcntl.ioctl):
         if request == terminal.TCGETS2 and self.attributes:
             return self.attributes.pack()
+        if request == 0x541E and isinstance(argument, bytes):
+            return self.description
         if request == terminal.TCSETS2:
             asked = terminal.Attributes.unpack(argument)
             self.attributes = dataclasses.replace(asked, output_rate=self.takes(asked.output_rate))

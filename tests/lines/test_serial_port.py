@@ -83,6 +83,34 @@ def test_a_rate_that_the_driver_silently_replaces_is_refused(pty, uart):
     assert not uart.is_exclusive
 
 
+def serial_struct(kind=4, port=0x3F8, base=115200, io_type=0):
+    return struct.pack("iiIiiiiiHBx", kind, 0, port, 4, 0, 16, 0, base, 50, io_type).ljust(72, b"\0")
+
+
+@pytest.mark.parametrize("baud", [62500, 64000, 76800])
+def test_a_rate_that_a_pcs_uart_cannot_divide_is_refused_though_its_driver_says_nothing(pty, uart, baud):
+    uart.description = serial_struct()
+    with pytest.raises(LineError, match=f"refuses {baud} baud and would run at 57600"):
+        open_serial(LineSettings(pty.path, baud))
+
+
+@pytest.mark.parametrize(
+    ("baud", "port"),
+    [
+        (38400, {}),
+        (115200, {}),
+        (76800, {"base": 921600}),
+        (76800, {"port": 0, "io_type": 3}),
+        (76800, {"port": 1}),
+        (76800, {"kind": 24}),
+    ],
+)
+def test_a_rate_that_divides_is_taken_and_so_is_any_on_other_hardware(pty, uart, baud, port):
+    uart.description = serial_struct(**port)
+    with open_serial(LineSettings(pty.path, baud)):
+        assert uart.attributes.output_rate == baud
+
+
 def test_a_dividers_small_error_is_accepted(pty, uart):
     uart.takes = lambda baud: 127659
     open_serial(LineSettings(pty.path, 128000)).close()
