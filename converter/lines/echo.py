@@ -85,6 +85,10 @@ class LineEcho(Echo):
         self._port = settings.port
         self._reported = False
 
+    def start_over(self) -> None:
+        """For a new connection."""
+        super().__init__(self._expected, self._character_time)
+
     def sent(self, data: bytes, now: float) -> None:
         super().sent(data, now)
         if self.setting_is_wrong and not self._reported:

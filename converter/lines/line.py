@@ -114,7 +114,7 @@ class Line:
 
     def connected(self, stream: Stream) -> None:
         self._stream, self.problem, self._is_clogged = stream, None, False
-        self._echo = LineEcho(self._settings)
+        self._echo.start_over()
         self._closed.clear()
         self._listener.opened()
 

@@ -159,6 +159,20 @@ async def test_a_telegram_longer_than_the_kernels_buffer_leaves_whole_and_its_ec
     line.close("done")
 
 
+async def test_a_wrong_echo_setting_is_named_once_and_not_at_each_call(pty, caplog):
+    line, listener = await opened(pty.path)
+    for _ in range(2):
+        for _ in range(4):
+            listener.data = b""
+            line.write(b"question")
+            os.write(pty.descriptor, await until(lambda: take(pty.descriptor)))
+            await until(lambda: listener.data == b"question")
+        line.close("done")
+        await line.open()
+    line.close("done")
+    assert caplog.text.count("set `echo: true`") == 1
+
+
 async def test_what_is_written_just_before_the_close_leaves(pty):
     line, _ = await opened(pty.path)
     line.write(b"goodbye")

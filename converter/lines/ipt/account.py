@@ -153,8 +153,8 @@ class _Account:
             while login.ended is None:
                 now = self._loop.time()
                 if not login.is_idle:
-                    if self.waiting and turn and turn.is_standing and must_give_way(turn.call, now):
-                        turn.call.end("gives way to another bus with the same account")
+                    if self.waiting and login.call is not None:
+                        self._make_room(login.call, turn, now)
                 elif (turn or not self.waiting) and self._is_over(login, now, leave_at):
                     return ""
                 elif self.waiting:
@@ -163,6 +163,13 @@ class _Account:
                 if login.ended is None:
                     await self._wait(_BUSY_LOOK if self.waiting else _IDLE_LOOK)
         return login.ended.reason and f"lost the master {login.account.master}: {login.ended.reason}"
+
+    def _make_room(self, call: Call, turn: _Turn | None, now: float) -> None:
+        if turn is not None and call is turn.call:
+            if turn.is_standing and must_give_way(call, now):
+                call.end("gives way to another bus with the same account")
+        elif call.is_open and now - call.since >= LONGEST_TURN:  # a caller may stay for good
+            self._turn_away("its account is busy with an incoming call")
 
     def _is_over(self, login: Login, now: float, leave_at: float | None) -> bool:
         is_unused = not (self.waiting or self.answer) and now - login.idle_since >= UNUSED

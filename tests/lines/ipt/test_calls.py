@@ -123,6 +123,19 @@ async def test_a_standing_call_gives_way_and_comes_back(master, monkeypatch):
     task.cancel()
 
 
+async def test_a_dial_does_not_wait_for_ever_behind_an_incoming_call(master, monkeypatch):
+    monkeypatch.setattr(account, "LONGEST_TURN", 0.05)
+    caller, _ = line_to(settings(master.endpoint))
+    await caller.open()
+    line, listener = line_to(settings(master.endpoint, name="4711"), "4712")
+    with pytest.raises(LineError, match="its account is busy with an incoming call"):
+        await asyncio.wait_for(line.open(), 5)
+    assert caller.is_open
+    caller.close("done")
+    await until(lambda: hasattr(master.called[0], "reason"))
+    await talk(line, listener)
+
+
 async def test_a_readout_is_never_cut_short(master, monkeypatch):
     monkeypatch.setattr(account, "LONGEST_TURN", 0.0)
     first, _ = line_to(settings(master.endpoint))
