@@ -1,7 +1,10 @@
 """The part of `dsfg-converter read` that reads a meter."""
 
 import asyncio
+import contextlib
 import os
+import signal
+from collections.abc import Coroutine
 from dataclasses import replace
 from datetime import datetime, tzinfo
 from pathlib import Path
@@ -70,7 +73,8 @@ def read_meter(bus: Bus, device: Device | None, given: dict[str, Any]) -> Report
     question = {"address": meter.address, **_question(meter, device, given, zone)}
     sheet = None if given["port"] else given["sheet"]
     seen = Inspection()
-    options.run(_inspect(bus, meter, sheet, question, seen), seen.problems, BusError)
+    work = _inspect(bus, meter, sheet, question, seen)
+    options.run(_until_told_to_end(work, seen), seen.problems, BusError)
     if seen.identification:
         note(f"The meter identifies itself as {seen.identification}.")
     columns = ARCHIVE_COLUMNS if "archive" in question else COLUMNS
@@ -78,6 +82,21 @@ def read_meter(bus: Bus, device: Device | None, given: dict[str, Any]) -> Report
     if zone is not None and "archive" in question:
         _add_zone(rows, zone)
     return Report(columns, list(rows), seen.problems)
+
+
+async def _until_told_to_end(work: Coroutine[Any, Any, None], seen: Inspection) -> None:
+    """`kill` and a lost terminal end it as Ctrl-C does, so that the meter is locked and signed off."""
+    task = asyncio.create_task(work)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is signal.SIG_DFL:  # not under nohup
+            with contextlib.suppress(RuntimeError):  # only the main thread gets signals
+                asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+    try:
+        await task
+    except asyncio.CancelledError:
+        if (own := asyncio.current_task()) and own.cancelling():
+            raise
+        seen.problems.append(options.INTERRUPTED)
 
 
 async def _inspect(

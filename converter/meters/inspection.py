@@ -53,16 +53,19 @@ async def inspect_registers(meter: Meter, elements: Sequence[str], retries: int,
                 _show(meter, readout, element, seen)
         if not (waiting := [element for element in waiting if split_field(element)[0] in readout.unasked]):
             break
-    seen.problems += filter(None, [meter.lock_problem])
 
 
 async def inspect_archive(
     meter: Meter, archive: int, first: Limit, last: Limit, retries: int, seen: Inspection
 ) -> None:
-    """One row for each value. Times are on the device's clock."""
-    table = Table()
+    """One row for each value. Times are on the device's clock. Cancelling it frees the line."""
+    table, is_wanted = Table(), True
+    sessions: list[Session] = []
 
     def work(session: Session) -> Script[Table]:
+        if not is_wanted:
+            return table
+        sessions.append(session)
         seen.identification = session.peer.identification
         yield from read_columns(session, archive, table, with_names=True)
         yield from read_rows(session, archive, table, first, last)
@@ -77,8 +80,10 @@ async def inspect_archive(
         if isinstance(result, MeterFailure):
             seen.problems.append(f"cannot read the archive: {result.reason}")
     finally:
+        is_wanted = False
+        for session in sessions:
+            meter.break_off(session)
         _show_archive(table, first, last, seen)
-    seen.problems += filter(None, [meter.lock_problem])
 
 
 async def _repeat(

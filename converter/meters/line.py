@@ -68,6 +68,11 @@ class MeterLine:
         except asyncio.QueueFull:
             self._loop.call_soon(done, MeterFailure(f"{MAX_WAITING} readouts are waiting already"))
 
+    def break_off(self, talk: Conversation) -> None:
+        """Ends a dialogue that nobody waits for, as a shutdown does."""
+        talk.stop(self._loop.time())
+        self._stirred.set()
+
     async def run(self) -> None:
         """Until cancelled. A meter in programming mode is signed off first, which takes a few seconds."""
         keeper = None if self._is_modem else asyncio.create_task(self._line.keep_open())
@@ -134,7 +139,7 @@ class MeterLine:
             await self._converse(talk)
         except asyncio.CancelledError:
             if talk.is_in_session:
-                talk.stop(self._loop.time())
+                self.break_off(talk)
                 await self._converse(talk)
             raise
         finally:

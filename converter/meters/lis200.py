@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from converter.meters.conversation import DialogueError, Script, T
 from converter.meters.frames import ACK
-from converter.meters.programming import REPEATS, Session
+from converter.meters.programming import REPEATS, BreakError, Session
 from converter.meters.readout import NoValue, Readout, Register, parse_data_block
 from converter.meters.registers import read_each
 from converter.meters.settings import LOCKS, MeterSettings
@@ -146,14 +146,17 @@ class _Lock:
             return
         self._memory.lock_is_open = True
         operand = f"{Address(self._instance, _LOCK_CODE)}.0({self._meter.password})"
-        reply = yield from self._session.command("W1", operand, is_secret=True)
-        if (yield from self._is_open()):
-            self._memory.forgive()
-            return
-        number = error_number(reply.text)
-        if reply.kind != ACK and number is None:
-            raise DialogueError(f"it did not take the code of the {self._meter.lock} lock")
-        why = "it stays closed" if number is None else describe_error(number)
+        try:
+            reply = yield from self._session.command("W1", operand, is_secret=True)
+        except BreakError:
+            why = "it ends the session"
+        else:
+            if (yield from self._is_open()):
+                self._memory.forgive()
+                return
+            why = "it stays closed" if reply.kind == ACK else "it did not take the code"
+            if (number := error_number(reply.text)) is not None:
+                why = describe_error(number)
         raise self._memory.refused(
             f"the {self._meter.lock} lock does not open: {why}; check `password` and `lock`",
             self._session.talk.now,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from converter.meters import lis200
-from converter.meters.conversation import Conversation, Script, T
+from converter.meters.conversation import Conversation, DialogueError, Script, T
 from converter.meters.data_readout import ask_for_readout, hear_readout
 from converter.meters.line import MeterLine
 from converter.meters.programming import Memory, Session, in_session
@@ -44,6 +44,10 @@ class Meter:
     def lock_problem(self) -> str:
         return f"its {self.settings.lock} lock may still be open" if self._memory.lock_is_open else ""
 
+    def warn_of_lock(self, remedy: str) -> None:
+        if self.lock_problem:
+            log.warning("%s/%s: %s; %s", self._line.name, self.settings.address, self.lock_problem, remedy)
+
     def read(self, codes: Sequence[str], done: Callable[[Readout | MeterFailure], None]) -> None:
         settings = self.settings
         match settings.dialogue:
@@ -77,25 +81,32 @@ class Meter:
 
         def ended(result: T | MeterFailure) -> None:
             if self._memory.lock_is_open and not was_open:
-                self._in_session(partial(lis200.lock_again, meter=settings), lambda _: closed(result))
+                close = partial(lis200.lock_again, meter=settings)
+                self._in_session(close, lambda _: closed(result), offers_password=False)
             else:
                 done(result)
 
         def closed(result: T | MeterFailure) -> None:
-            if self.lock_problem:
-                name = f"{self._line.name}/{settings.address}"
-                log.warning("%s: %s; it is closed at the next reading", name, self.lock_problem)
+            self.warn_of_lock("it is closed at the next reading")
             done(result)
 
         self._in_session(partial(lis200.unlocked, meter=settings, work=work), ended)
 
+    def break_off(self, session: Session) -> None:
+        self._line.break_off(session.talk)
+
     def _in_session(
-        self, work: Callable[[Session], Script[T]], done: Callable[[T | MeterFailure], None]
+        self,
+        work: Callable[[Session], Script[T]],
+        done: Callable[[T | MeterFailure], None],
+        offers_password: bool = True,
     ) -> None:
         def dialogue(talk: Conversation, quiet: float) -> Script[T]:
-            return in_session(talk, self.settings, self._memory, quiet, work)
+            if offers_password and talk.now < self._memory.held_until:  # refused while this one waited
+                raise DialogueError(self._memory.refusal, lasting=True)
+            return (yield from in_session(talk, self.settings, self._memory, quiet, work))
 
-        if self._loop.time() < self._memory.held_until:
+        if offers_password and self._loop.time() < self._memory.held_until:
             self._loop.call_soon(done, MeterFailure(self._memory.refusal, lasting=True))
         else:
             self._line.take_turn(self.settings, dialogue, done)

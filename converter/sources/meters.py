@@ -67,7 +67,11 @@ class MeterBus(OpenBus):
         return MeterArchives(self.meter(meter_settings(device))) if device.dialogue == "lis200" else None
 
     async def run(self) -> None:
-        await self.line.run()
+        try:
+            await self.line.run()
+        finally:
+            for meter in self._meters.values():
+                meter.warn_of_lock("close it at the device")
 
     async def inspect(self, question: dict[str, Any], seen: Inspection) -> None:
         """It names a known meter's `address`, and `elements` or an `archive` with `first` and `last`."""
@@ -81,10 +85,12 @@ class MeterBus(OpenBus):
             return
         if meter is None or (archive is not None and meter.settings.dialogue != "lis200"):
             seen.problems.append("the running gateway has no such meter; reload the sheet")
-        elif archive is None:
+            return
+        if archive is None:
             await inspect_registers(meter, elements, retries, seen)
         else:
             await inspect_archive(meter, archive, first, last, retries, seen)
+        seen.problems += filter(None, [meter.lock_problem])
 
     async def answer(self, request: dict[str, Any]) -> dict[str, Any]:
         """For `read` beside a running gateway."""

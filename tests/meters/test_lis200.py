@@ -89,6 +89,15 @@ def test_the_code_is_written_once_and_the_lock_is_closed_after_trouble(answers, 
     assert (writes(far), far.sent[-1], memory.lock_is_open) == (expected, BREAK, False)
 
 
+@pytest.mark.parametrize(
+    "answers", [[answer("(#0017)"), IS_CLOSED], [ACK, IS_CLOSED], [NAK, IS_CLOSED], [BREAK]]
+)
+def test_a_code_is_held_back_however_it_was_refused(answers):
+    memory = Memory()
+    far = session(memory=memory).play([*SIGN_ON, IS_CLOSED, *answers])
+    assert far.result.lasting and memory.held_until > far.now + 50
+
+
 def test_a_lock_that_we_had_to_leave_open_is_closed_by_the_next_session():
     memory = Memory()
     session(memory=memory).play([*OPENING, BREAK])

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import time
 
+from converter.meters.inspection import Inspection
 from converter.polling.reading import Fault, Reply
 from converter.sheet.loader import check_text
 from converter.sim.station import Options, SimulatedStation
@@ -109,9 +110,10 @@ async def test_a_volume_converter_is_unlocked_read_and_locked_and_the_trace_keep
 
 async def test_a_wrong_code_is_not_offered_again_at_once():
     async with rig(CONVERTER, "'7:310'", faults=["wrong-password"]) as made:
-        answers = [await made.read() for _ in range(3)]
+        answers = [*await asyncio.gather(made.read(), made.read()), await made.read()]
         assert all(answer.reply is Reply.NONE and "wrong code" in answer.detail for answer in answers)
-        assert (made.meter.writes, made.far.end.calls) == (["W1 4:171.0(4711)"], 1)
+        assert made.meter.writes == ["W1 4:171.0(4711)"]
+        assert made.far.end.calls <= 2  # the one that was waiting already hangs up without a word
 
 
 async def test_the_lock_is_closed_after_a_hang_up_and_at_a_shutdown():
@@ -131,6 +133,25 @@ async def test_the_lock_is_closed_after_a_hang_up_and_at_a_shutdown():
         await asyncio.wait([made.task])
 
     assert await asyncio.gather(interrupt(hang_up), interrupt(shut_down)) == [(False, "4711")] * 2
+
+
+async def test_a_stop_that_has_to_leave_the_lock_open_says_so(caplog):
+    async with rig(CONVERTER, *(f"'9:{n}'" for n in range(300, 350))) as made:
+        made.read()
+        await until(lambda: made.meter.faults.lock_open)
+        made.far.faults.dead = True
+    assert "modem/7: its customer lock may still be open; close it at the device" in caplog.messages
+
+
+async def test_an_archive_that_nobody_waits_for_any_more_frees_the_line():
+    async with rig(CONVERTER, "'7:310'") as made:
+        seen = Inspection()
+        asking = asyncio.create_task(made.bus.inspect({"address": "7", "archive": 3}, seen))
+        await until(lambda: seen.identification)
+        made.far.faults.late = 0.3  # for each of its 96 blocks
+        asking.cancel()
+        await until(lambda: not made.far.end.is_connected)
+        assert made.meter.writes == ["W1 4:171.0(4711)", "W1 4:170.0(0)"]
 
 
 async def test_an_archive_is_looked_at_and_fetched_in_few_calls():

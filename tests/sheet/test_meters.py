@@ -81,3 +81,8 @@ def test_a_mistake_is_named(text, message):
 )
 def test_a_code_of_another_dialogue_gets_a_hint(code, hint):
     assert hint in only_problem(meter(point=f"element: '{code}'"), "warning").message
+
+
+def test_an_archive_without_every_is_warned_of():
+    text = meter("dialogue: lis200", "element: '2:302', archive: true").replace("every: 5min, ", "")
+    assert "drains a battery" in only_problem(text, "warning").message

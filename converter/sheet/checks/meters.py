@@ -77,6 +77,12 @@ def _check_programming_point(point: Fields, code: str) -> None:
 
 def _check_lis200_point(point: Fields, code: str) -> None:
     address, field = parse_address(code), point.values.get("field")
+    if point.values.get("archive") and point.lacks("every"):
+        point.warn(
+            "archive",
+            "without 'every' the device is called every 5 minutes, which drains a battery; "
+            "add the archive's period, like 'every: 60min'",
+        )
     if ":" in code and archive_number(code) is not None:
         if not point.values.get("archive") and "archive" not in point.faulty:
             point.error("element", f"{code} is an archive; add 'archive: true'")
