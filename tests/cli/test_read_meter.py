@@ -7,6 +7,7 @@ import pytest
 from converter.sheet.loader import load_sheet
 from converter.sim.station import Options, SimulatedStation
 from converter.sim.switches import apply_switch
+from tests.meters.quick import short_pauses  # noqa: F401
 from tests.support.command import call, rows
 from tests.support.waiting import free_port
 

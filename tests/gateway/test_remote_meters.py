@@ -10,27 +10,27 @@ from tests.support.scada import Scada
 from tests.support.waiting import free_port
 
 EXAMPLE = Path(__file__).parents[2] / "mappings" / "meters.yaml"
-ONE_METER = """\
-version: 1
-buses:
-  modem:
+FAULTS = {"bad-checksum": IV, "cut": NT, "endless": NT, "late=3": NT}
+FAULTY_BUS = """\
+  bus{n}:
     protocol: iec62056-21
-    port: tcp://127.0.0.1:$modem
+    port: tcp://127.0.0.1:{port}
     baud: 9600
     answer_timeout: 2s
     retries: 0
-iec104:
-  listen: 127.0.0.1:$port
-devices:
-  - name: Meter
+"""
+FAULTY_METER = """\
+  - name: Meter {n}
+    bus: bus{n}
     address: "17"
     common_address: 1
-    measurements: [{element: "1.7.0", ioa: 3, every: 200ms}]
+    measurements: [{{element: "1.7.0", ioa: {n}, every: 200ms}}]
 """
 
 
 def test_the_example_gives_points_totals_and_the_modems_own_registers(tmp_path):
     text = EXAMPLE.read_text().replace(":26864", ":$modem").replace(":2404", ":$port")
+    text = text.replace("    answer_timeout:", "    baud: 9600\n    answer_timeout:")
     site = Site(tmp_path, text[text.index("version") :], modem=free_port())
     for switch in (
         "Gas meter:pin.42.0.0=0004.25*bar",
@@ -48,17 +48,25 @@ def test_the_example_gives_points_totals_and_the_modems_own_registers(tmp_path):
 
 
 def test_each_fault_of_a_meter_shows_in_the_quality_and_passes_without_a_restart(tmp_path):
-    site = Site(tmp_path, ONE_METER, modem=free_port())
-    apply_switch(site.station, "Meter:pin.1.7.0=0.5*kW")
-    faults = {"bad-checksum": IV, "cut": NT, "endless": NT, "late=3": NT}
+    faults = dict(enumerate(FAULTS, 1))  # each on a bus of its own, so that they wait side by side
+    buses = "".join(FAULTY_BUS.format(n=n, port=free_port()) for n in faults)
+    meters = "".join(FAULTY_METER.format(n=n) for n in faults)
+    site = Site(
+        tmp_path, f"version: 1\nbuses:\n{buses}iec104: {{listen: '127.0.0.1:$port'}}\ndevices:\n{meters}"
+    )
+
+    def switch(make):
+        for n, fault in faults.items():
+            apply_switch(site.station, f"Meter {n}:{make(fault)}")
+
+    switch(lambda _: "pin.1.7.0=0.5*kW")
     with site, Scada(site.port) as scada:
-        scada.wait_for({3: (0.5, 0)})
-        for last, (fault, quality) in enumerate(faults.items()):
-            apply_switch(site.station, f"Meter:{fault}")
-            scada.wait_for({3: (last + 0.5, quality)})
-            apply_switch(site.station, f"Meter:pin.1.7.0={last + 1}.5*kW")
-            apply_switch(site.station, f"Meter:{fault.partition('=')[0]}=off")
-            scada.wait_for({3: (last + 1.5, 0)})
+        scada.wait_for(dict.fromkeys(faults, (0.5, 0)))
+        switch(lambda fault: fault)
+        scada.wait_for({n: (0.5, FAULTS[fault]) for n, fault in faults.items()})
+        switch(lambda _: "pin.1.7.0=1.5*kW")
+        switch(lambda fault: f"{fault.partition('=')[0]}=off")
+        scada.wait_for(dict.fromkeys(faults, (1.5, 0)))
         assert "longer than 65536 characters" in site.gateway.log
 
 

@@ -15,7 +15,7 @@ buses:
   modem: {{protocol: iec62056-21, baud: 9600, {port}}}
 iec104: {{listen: "127.0.0.1:2404"}}
 devices:
-  - {{name: EK, common_address: 1, dialogue: lis200, password: "4711", totals: [{{element: "2:300", ioa: 1}}]}}
+  - {{name: EK, common_address: 1, dialogue: lis200, password: "47", totals: [{{element: "2:300", ioa: 1}}]}}
 """
 PORTS = {
     signal.SIGTERM: 'port: "ipt://127.0.0.1:{}/4711", ipt: {{account: gateway, password: sesame}}',
@@ -42,4 +42,4 @@ def test_the_lock_is_closed_after_a_kill_or_a_lost_terminal(tmp_path):
             process.send_signal(number)
         for _, process, meter in running:
             assert (process.communicate(timeout=20)[1], process.returncode) == ("Error: interrupted\n", 1)
-            assert meter.writes == ["W1 4:171.0(4711)", "W1 4:170.0(0)"]
+            assert meter.writes == ["W1 4:171.0(47)", "W1 4:170.0(0)"]

@@ -20,15 +20,15 @@ from converter.sim.meters.line import SimulatedMeters
 from converter.sim.meters.meter import Meter
 from converter.sim.ports import PtyEnd
 from converter.sim.remote_line import ModemEnd
+from tests.meters.quick import short_pauses  # noqa: F401
 from tests.support.waiting import free_port, until
 
 
 @contextlib.asynccontextmanager
-async def opened(port, timeout=10.0, **settings):
+async def opened(port, timeout=10.0, baud=9600):
     framing = "7E1" if port.startswith("tcp") else "8N1"
-    line = MeterLine(
-        "meters", LineSettings(port, **{"framing": framing} | settings), Wire(answer_timeout=timeout)
-    )
+    wire = Wire(baud=baud, answer_timeout=timeout)
+    line = MeterLine("meters", LineSettings(port, baud, framing), wire)
     task = asyncio.create_task(line.run())
     try:
         yield line
@@ -79,7 +79,9 @@ async def test_a_serial_port_gets_parity_bits_and_is_switched_there_and_back():
         asyncio.get_running_loop().remove_reader(pty.descriptor)
 
 
-async def test_the_modem_is_left_free_and_a_busy_one_is_named():
+async def test_the_modem_is_left_free_and_a_busy_one_is_named(monkeypatch):
+    monkeypatch.setattr("converter.meters.line.REDIAL_PAUSES", (0.1, 0.2))
+    monkeypatch.setattr(late_answers, "SETTLE", 0.05)
     with simulated() as far:
         async with opened(far.port) as line:
             assert (await read(line, "99999999")).find("1-1:F.F").value == "00000001"
@@ -102,7 +104,8 @@ async def test_a_late_answer_is_not_taken_for_the_next_meters(monkeypatch):
             await reader.read()
 
     server = await asyncio.start_server(modem, "127.0.0.1", 0)
-    async with server, opened(f"tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}", timeout=1.5) as line:
+    port = f"tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+    async with server, opened(port, timeout=1.0) as line:
         first, second = await asyncio.gather(read(line, "1"), read(line, "2"))
     assert "does not answer" in first.reason
     assert second == MeterFailure("the answer may be a late one of meter '1'")

@@ -13,6 +13,7 @@ from converter.sim.switches import apply_switch
 from converter.sources.archive import Failure
 from converter.sources.meter_archives import ROWS_IN_A_CALL
 from converter.sources.meters import MeterBus
+from tests.meters.quick import short_pauses  # noqa: F401
 from tests.support.waiting import free_port, until
 
 SHEET = """
@@ -65,7 +66,7 @@ async def test_each_habit_of_a_meter_is_coped_with():
             return answer.readings["1.6"].value if answer.readings else answer.detail
 
     coped = [
-        *map(read, ["mode-a", "mode-b", "sum-check comma", "stamped", "slow=2"]),
+        *map(read, ["mode-a", "mode-b", "sum-check comma", "stamped", "slow=1"]),
         read("fixed-rate", bus="max_baud: 300"),
         read("asleep", "wake_up: true"),
         read("", "dialogue: push"),
