@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from converter.meters.conversation import Conversation, DialogueError, Heard, Script, T
 from converter.meters.frames import ACK, EOT, NAK, SOH, STX, decode_text, frame
-from converter.meters.settings import MeterSettings
+from converter.meters.settings import READ_COMMANDS, MeterSettings
 from converter.meters.sign_on import Peer, rate_hint, request, select_mode
 
 REPEATS = 2  # of a command that got NAK, and of a damaged block
@@ -24,9 +24,7 @@ FIRST_HOLD, LONGEST_HOLD = 60.0, 3600.0  # before a refused password is offered 
 
 _OPERAND = r"\([ -'*-~]*\)"
 _ALLOWED = {
-    "R1": rf"[ -'*-~]+{_OPERAND}",
-    "R3": rf"[ -'*-~]+{_OPERAND}",
-    "R5": rf"[ -'*-~]+{_OPERAND}",
+    **dict.fromkeys(READ_COMMANDS, rf"[ -'*-~]+{_OPERAND}"),
     "P1": _OPERAND,
     "W1": rf"[2-5]:171\.0{_OPERAND}|[2-5]:170\.0\(0\)",  # open and close a LIS-200 lock
 }
@@ -88,7 +86,7 @@ class Session:
         self, name: str, operand: str, is_secret: bool = False, blocks: list[str] | None = None
     ) -> Script[Reply]:
         """Sent once. The answer's blocks are added to `blocks` as they come."""
-        if not re.fullmatch(_ALLOWED.get(name, "(?!)"), operand):
+        if not is_allowed(name, operand):
             raise DialogueError(f"this {name} command is never sent", lasting=True)
         what = f"{name} {operand.partition('(')[0]}".strip()
         self._is_secret = is_secret
@@ -198,6 +196,10 @@ class Session:
         if not is_sound or (kind == STX and _CONTROL.search(content)):
             return None
         return Reply(kind, decode_text(content[:2] if kind == SOH else content), text[-2:-1] == EOT)
+
+
+def is_allowed(name: str, operand: str) -> bool:
+    return name in _ALLOWED and bool(re.fullmatch(_ALLOWED[name], operand))
 
 
 def join_blocks(blocks: list[str]) -> str:

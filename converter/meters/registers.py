@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from converter.meters import zdue
 from converter.meters.conversation import Script
-from converter.meters.programming import BreakError, Session
+from converter.meters.programming import BreakError, Session, is_allowed
 from converter.meters.readout import DataSet, NoValue, Readout, Register, parse_data_block
 from converter.meters.settings import READ_COMMANDS, MeterSettings
 
@@ -48,6 +48,8 @@ def _read(session: Session, meter: MeterSettings, code: str) -> Script[Register 
         return NoValue(reason, is_refused=True)
     is_class = bool(zdue.class_number(code))
     operand = zdue.operand(code)
+    if not is_allowed("R1", operand):
+        return NoValue("it is no register's code; write it like 1.8.0 or S96(15)", is_refused=True)
     if meter.read_command or zdue.is_own_code(code):
         commands = [meter.read_command or "R3"]
     else:

@@ -205,3 +205,9 @@ def test_a_class_of_another_layout_is_not_shown_at_all(code, data):
     far = session(code).play([*SIGN_ON, answer(f"({data})")])
     assert "secrets" in far.result.register(code).reason
     assert far.result.data_sets == () and b"1887" not in b"".join(far.shown)
+
+
+@pytest.mark.parametrize("code", ["", "Zähler", "a(b"])
+def test_a_code_that_cannot_be_sent_spoils_no_other(code):
+    far = session(code, "S70").play([*SIGN_ON, STATUS])
+    assert "no register's code" in far.result.register(code).reason and far.result.find("S70")
