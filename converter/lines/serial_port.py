@@ -88,7 +88,7 @@ def _configure(port: serial.Serial, settings: LineSettings) -> None:
             terminal.enable_rs485(port.fileno())
     set_baud(port, settings.baud)
     with _refusing(port, f"{settings.framing}; {_FRAMING_REMEDIES[settings.framing]}"):
-        terminal.set_framing(port.fileno(), settings.framing)
+        terminal.set_framing(port.fileno(), settings.framing, settings.is_text)
 
 
 @contextlib.contextmanager

@@ -76,6 +76,7 @@ class LineSettings:
     rs485: bool = False
     echo: bool = False
     ipt: IptSettings | None = None  # for ipt://
+    is_text: bool = False  # also with 8 bits, where a dropped digit would leave a well-formed number
 
     @property
     def is_ipt(self) -> bool:

@@ -28,7 +28,6 @@ _NAMED_RATES = (0, 50, 75, 110, 134, 150, 200, 300, 600, 1200, 1800, 2400, 4800,
 _RATE_CODES = {rate: code for code, rate in enumerate(_NAMED_RATES)} | {57600: 0o10001, 115200: 0o10002}
 
 _FRAMING_BITS = termios.CSIZE | termios.PARENB | termios.PARODD | termios.CSTOPB
-# A bad character becomes NUL in text, and is dropped from binary data.
 _FRAMINGS = {
     "8N1": (termios.CS8, 0),
     "7E1": (termios.CS7 | termios.PARENB, termios.INPCK),
@@ -69,12 +68,12 @@ def set_rate(descriptor: int, baud: int) -> int:
     return _divided(descriptor, _apply(descriptor, attributes).output_rate)
 
 
-def set_framing(descriptor: int, framing: Framing) -> None:
-    """With parity checking on, where there is a parity bit."""
+def set_framing(descriptor: int, framing: Framing, is_text: bool) -> None:
+    """Parity is checked: a bad character becomes NUL in text, and is dropped from binary data."""
     bits, checking = _FRAMINGS[framing]
     attributes = _read(descriptor)
     attributes.control_flags = attributes.control_flags & ~_FRAMING_BITS | bits
-    attributes.input_flags = checking
+    attributes.input_flags = checking & ~termios.IGNPAR if is_text else checking
     if _apply(descriptor, attributes).control_flags & _FRAMING_BITS != bits:
         raise OSError(errno.EINVAL, "the driver ignored the framing")
 

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from converter.lines.line import Line
@@ -44,7 +45,7 @@ class MeterLine:
         self._wire = wire
         self._adds_parity = wire.framing == "7E1" and line.framing == "8N1"
         self._loop = asyncio.get_running_loop()
-        self._line = Line(name, line, self)
+        self._line = Line(name, replace(line, is_text=True), self)
         self._is_modem = line.endpoint is not None
         self._modem_problem: str | None = None
         self._waiting: asyncio.Queue[_Turn] = asyncio.Queue(MAX_WAITING)

@@ -1,3 +1,4 @@
+import asyncio
 import errno
 import fcntl
 import os
@@ -12,6 +13,9 @@ from converter.lines import serial_port
 from converter.lines.port import open_port
 from converter.lines.serial_port import LineError, latency_timer, open_serial, set_baud
 from converter.lines.settings import LineSettings
+from converter.meters.line import MeterLine
+from converter.meters.settings import Wire
+from tests.support.waiting import until
 
 TIOCGEXCL = 0x80045440
 
@@ -165,3 +169,15 @@ def test_the_latency_timer_is_found_behind_a_by_id_link(tmp_path, monkeypatch):
     monkeypatch.setattr(serial_port, "_USB_SERIAL", tmp_path / "sys")
     assert latency_timer(str(tmp_path / "usb-FTDI-if00")) == (0.016, timer)
     assert latency_timer(str(tmp_path / "ttyS0")) is None
+
+
+async def test_a_damaged_character_is_dropped_from_binary_data_but_marked_for_a_meter(pty, uart):
+    settings = LineSettings(pty.path, framing="8E1")
+    open_port(settings).close()
+    assert uart.attributes.input_flags == termios.INPCK | termios.IGNPAR
+    line = MeterLine("meters", settings, Wire(framing="8E1"))
+    task = asyncio.create_task(line.run())
+    await until(lambda: line.problem is None)
+    task.cancel()
+    await asyncio.wait([task])
+    assert uart.attributes.input_flags == termios.INPCK
