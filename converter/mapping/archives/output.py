@@ -217,6 +217,14 @@ class ArchiveOutput:
         newest = self._newest.entry
         if IMAGE in names and newest and newest.order == cursor.order == self._level.last:
             self._newest.confirm()
+            self._compare_with(cursor)
+
+    def _compare_with(self, image: Cursor) -> None:
+        """Order numbers that have started again and come just as far leave nothing to fetch."""
+        for name, cursor in list(self.cursors.items()):
+            is_abreast = cursor.order == image.order and cursor.seek is None
+            if is_abreast and image.stamp and cursor.stamp not in ("", image.stamp):
+                self.lose_place([name], cursor, Gap.RENUMBERED)
 
     def _blank(self) -> Cursor:
         """Before the newest entry."""

@@ -75,7 +75,7 @@ def test_entries_that_are_withheld_for_a_moment_are_not_given_up(running):
     assert running.totals(60) == [(10, 0)] * 3
 
 
-@pytest.mark.parametrize("count", [2, 9], ids=["below the cursor", "beyond it"])
+@pytest.mark.parametrize("count", [2, 5, 9], ids=["below the cursor", "at it", "beyond it"])
 def test_order_numbers_that_start_again(running, count):
     running.recorder.rows["caa"].clear()
     running.hours(count)
