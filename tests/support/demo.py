@@ -29,7 +29,7 @@ def running_demo(directory, program=FROM_CHECKOUT, cwd=ROOT, **environment):
         )
     demo = SimpleNamespace(port=port, lines=lambda: output.read_text("utf-8").splitlines())
     try:
-        wait_for(lambda: process.poll() is not None or len(points(demo)) == 32, 60)
+        wait_for(lambda: process.poll() is not None or len(points(demo)) == 35, 60)
         assert process.poll() is None, log.read_text()
         yield demo
         os.killpg(process.pid, signal.SIGINT)
