@@ -63,5 +63,4 @@ class Setpoint:
     name: str = ""
     select: bool = False  # demands select before execute
     secret: bool = False  # its value is an access code and shows nowhere
-    has_readback: bool = False
     readback_ioa: int | None = None
