@@ -14,6 +14,9 @@ def check_centres(top: Fields, references: References) -> None:
         top.error("", "the sheet serves no control centre; add 'iec104' or 'iec101'")
     if top["iec104"]:
         _check_iec104(top["iec104"], references)
+        groups = top["iec104"].each("groups")
+        if groups and top.lacks("iec101") and all(group["tunnel_only"] for group in groups):
+            groups[-1].warn("tunnel_only", "no control centre gets the points; add a group without this key")
     if top["iec101"]:
         _check_iec101(top["iec101"])
     station = top["outstation"]

@@ -15,6 +15,7 @@ from converter.iec.points import Quality
 from converter.lines.settings import Endpoint
 from tests.iec.files.bench import INBOX, Keeper
 from tests.iec.link104.serving import answers, frames_until_closed, group, serve
+from tests.sheet.samples import iec104, load, only_problem
 from tests.support.outstation import ALARM, POINTS
 from tests.support.raw104 import STARTDT_ACT, STOPDT_CON, TESTFR_ACT, TESTFR_CON, Raw104
 
@@ -125,3 +126,11 @@ async def test_a_group_only_for_the_tunnel_keeps_no_events_and_the_log_suggests_
             assert await echo(served.port) == (b"hello", 0)
             assert await to_thread(frames_until_closed, served.port) == [], "it takes a slot"
         assert (served.backend.writes, caplog.text.count("give it `tunnel_only: true`")) == ([], 1)
+
+
+def test_a_sheet_whose_groups_are_all_for_the_tunnel_gets_a_warning():
+    service = "{name: service, allow: 10.0.0.9, tunnel_only: true}"
+    warning = only_problem(iec104(f"groups: [{service}]"), severity="warning")
+    assert "no control centre gets the points" in str(warning)
+    loaded = load(iec104(f"groups: [{service}, {{name: main, allow: 10.0.0.1}}]"))
+    assert channel_names(loaded.iec104) == ["iec104/main"]
