@@ -1,12 +1,13 @@
-"""Seeded walks through overflows, outages, forces and kills. The centre must end with the true state."""
+"""Seeded walks through overflows, outages, reloads, forces and kills. The centre ends with the truth."""
 
 import random
 import shutil
+from datetime import UTC
 
 import pytest
 
 from converter.iec.points import NEVER_READ, Kind, Point, Quality
-from converter.iec.settings import Widths
+from converter.iec.settings import OutstationSettings, Widths
 from converter.iec.station.background import START_DELAY
 from tests.support.clock import VirtualClock
 from tests.support.objects import command, objects
@@ -19,8 +20,7 @@ POINTS = [LEVEL, TEMPERATURE, PRESSURE, *floats(2), *ALARMS]
 class Walk:
     def __init__(self, directory, seed):
         self.chance, self.directory = random.Random(seed), directory
-        self.options = {"order": self.chance.choice(["oldest_first", "alarms_first"]), "points": POINTS}
-        self.options["queue_size"] = self.chance.choice([1, 5, 80])
+        self.options = self.draw_settings() | {"points": POINTS}
         self.shown, self.reported, self.ever_forced = {}, set(), set()
         self.count = self.starts = 0
         self.start()
@@ -58,6 +58,14 @@ class Walk:
     def update(self):
         self.change(self.outstation.update, self.chance.choice(POINTS))
 
+    def draw_settings(self):
+        order = self.chance.choice(["oldest_first", "alarms_first"])
+        return {"order": order, "queue_size": self.chance.choice([1, 5, 80])}
+
+    def reload(self):
+        self.outstation.change(OutstationSettings(**self.draw_settings()), UTC, POINTS, ())
+        self.outstation.prune(())
+
     def force(self):
         self.ever_forced.add((point := self.chance.choice(POINTS)).ioa)
         self.outstation.force(point, -1, Quality.SUBSTITUTED)
@@ -91,7 +99,7 @@ class Walk:
 def test_the_centre_ends_with_the_true_state_and_no_event_is_invented(tmp_path, seed):
     walk = Walk(tmp_path, seed)
     weights = {"report": 8, "update": 4, "take": 12, "acknowledge": 3, "wait": 8, "connect": 2}
-    weights |= {"interrogate": 1, "kill": 0.5, "force": seed % 2, "release": 1}
+    weights |= {"interrogate": 1, "kill": 0.5, "force": seed % 2, "release": 1, "reload": 1}
     for step in walk.chance.choices(list(weights), list(weights.values()), k=120):
         getattr(walk, step)()
     walk.release()
