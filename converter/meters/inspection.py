@@ -1,6 +1,7 @@
 """What `read` shows of a meter, as rows of text."""
 
 import asyncio
+import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -26,6 +27,8 @@ from converter.meters.values import Value
 COLUMNS = ("address", "value", "unit")
 ARCHIVE_COLUMNS = ("order", "time", "field", "address", "name", "value", "unit", "crc_check")
 
+_INCOMPLETE = "the reading is incomplete; go on with --from"
+
 
 @dataclass(slots=True)
 class Inspection:
@@ -34,6 +37,15 @@ class Inspection:
     identification: str = ""
     rows: list[Sequence[str]] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+
+    def shorten_archive(self, octets: int) -> None:
+        """To the whole entries that fit into so much JSON."""
+        for index, row in enumerate(self.rows):
+            if (octets := octets - len(json.dumps(row)) - 2) < 0:
+                self.rows = [kept for kept in self.rows[:index] if kept[0] != row[0]]
+                others = [problem for problem in self.problems if not problem.startswith(_INCOMPLETE)]
+                self.problems = [*others, f"{_INCOMPLETE} {row[0]}"]
+                return
 
 
 async def inspect_registers(meter: Meter, elements: Sequence[str], retries: int, seen: Inspection) -> None:
@@ -144,15 +156,16 @@ def _show_archive(table: Table, first: Limit, last: Limit, seen: Inspection) -> 
         table.is_whole = False
         rows = table.rows()
     rows = list({row.order: row for row in rows if _is_within(row, first, last)}.values())
+    columns = [Column(str(lis200.parse_address(source) or source), *rest) for source, *rest in table.columns]
     for row in rows:
+        order, time = str(row.order), row.clock.isoformat()
         values = row.fields[:-1] if row.has_verdict else row.fields
         for number, text in list(enumerate(values, 1))[FIRST_VALUE_FIELD - 1 :]:
-            source, name, unit = table.columns[number - 1] if number <= len(table.columns) else Column("")
-            address = str(lis200.parse_address(source) or source)
-            place = (str(row.order), row.clock.isoformat(), str(number), address, name)
+            address, name, unit = columns[number - 1] if number <= len(columns) else Column("")
+            place = (order, time, str(number), address, name)
             seen.rows.append((*place, text, unit, "ok" if row.is_sound else "wrong"))
     if rows and not table.is_whole:
-        seen.problems.append(f"the reading is incomplete; go on with --from {rows[-1].order + 1}")
+        seen.problems.append(f"{_INCOMPLETE} {rows[-1].order + 1}")
     if wrong := [row.order for row in rows if not row.is_sound]:
         seen.problems.append(f"the device finds a wrong CRC in {len(wrong)} entries, first in {wrong[0]}")
 

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
@@ -20,6 +19,8 @@ from converter.sheet.settings import Bus, Device
 from converter.sources.archive import ArchiveSource
 from converter.sources.meter_archives import MeterArchives
 from converter.sources.source import Listener, OpenBus, Source
+
+MAX_HANDED_OVER = 12 * 1024 * 1024  # octets of rows, to fit into one answer of the control socket
 
 _METER_PAUSE = 60.0  # asking a dead meter blocks the line for the others, and may cost money
 _SERIAL = "serial number"  # no code has a blank
@@ -95,7 +96,9 @@ class MeterBus(OpenBus):
     async def answer(self, request: dict[str, Any]) -> dict[str, Any]:
         """For `read` beside a running gateway."""
         await self.inspect(request, seen := Inspection())
-        return asdict(seen)
+        if "archive" in request:
+            seen.shorten_archive(MAX_HANDED_OVER)
+        return {"identification": seen.identification, "rows": seen.rows, "problems": seen.problems}
 
 
 class MeterSource(Source):

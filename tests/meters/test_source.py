@@ -2,14 +2,19 @@
 
 import asyncio
 import contextlib
+import json
 import logging
 import time
+from collections import Counter
+from datetime import UTC, datetime, timedelta
 
+from converter.control.messages import MAX_ANSWER
 from converter.meters.inspection import Inspection
 from converter.polling.reading import Fault, Reply
 from converter.sheet.loader import check_text
 from converter.sim.station import Options, SimulatedStation
 from converter.sim.switches import apply_switch
+from converter.sources import meters
 from converter.sources.archive import Failure
 from converter.sources.meter_archives import ROWS_IN_A_CALL
 from converter.sources.meters import MeterBus
@@ -153,6 +158,17 @@ async def test_an_archive_that_nobody_waits_for_any_more_frees_the_line():
         asking.cancel()
         await until(lambda: not made.far.end.is_connected)
         assert made.meter.writes == ["W1 4:171.0(4711)", "W1 4:170.0(0)"]
+
+
+async def test_an_archive_too_long_for_the_control_socket_is_cut_between_two_entries(monkeypatch):
+    assert meters.MAX_HANDED_OVER < MAX_ANSWER
+    monkeypatch.setattr(meters, "MAX_HANDED_OVER", 2000)
+    async with rig("dialogue: lis200, address: '7'", "'7:310'") as made:
+        since = f"{datetime.now(UTC) - timedelta(hours=12):%Y-%m-%dT%H:%M}"
+        answer = await made.bus.answer({"address": "7", "archive": 3, "first": since})
+    sizes = Counter(int(row[0]) for row in answer["rows"])
+    assert len(json.dumps(answer["rows"])) <= 2000 and len(set(sizes.values())) == 1
+    assert answer["problems"] == [f"the reading is incomplete; go on with --from {max(sizes) + 1}"]
 
 
 async def test_an_archive_is_looked_at_and_fetched_in_few_calls():
