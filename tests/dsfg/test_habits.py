@@ -77,6 +77,7 @@ def test_a_late_answer_does_not_pass_for_that_of_a_standard_query(bus):
         ("E|J|M|1|bckba|1", 10, 10),
         ("A|J|O|2|caafd|||7^caafd|||8", 10, 10),
         ("A|J|M|36|" + "^".join(["bdde"] * 36), 20, 30),
+        ("A|J|M|1|dlc", 20, 30),
         ("A|J|O|2|caa|||1^caa|||9", 85, 85),
         ("A|J|O|2|caafd|||1^caafd|||400", 85, 85),
         ("A|J|Z|2|caafd||00000000^caafd||7FFFFFFF", 85, 85),
@@ -156,3 +157,55 @@ def test_we_answer_a_centres_read_of_our_clock_and_write_umlauts_in_the_bus_code
     request = parse_telegram(wire("|255|9|1|1|D|A|J|M|3|abb^acb^acc~"))
     answer = answer_for(request, "X", own_elements(bus, UTC))
     assert answer.encode() == wire("|255|9|1|1|X|R|N|M|3|abb|Pr}fstrecke^acb|M^acc|00000000~")
+
+
+def test_the_late_answer_to_one_probe_does_not_clear_the_way_for_a_later_write(bus):
+    """The device numbers its answers itself, and gives them in order, but more than a timeout late."""
+    write = wire("|255|1|1|1|X|E|J|M|1|bckba|1.5~")
+    first, second = [], []
+    ask(bus, "A|J|M|1|aaa"), bus.clock.advance(11)
+    bus.exchange.request("A", write, first.append)
+    assert bus.deliver().endswith("aaa~")
+    bus.hear("|255|500|1|1|A|R|N|M|1|aaa|U~")
+    assert bus.deliver().endswith("bckba|1.5~")
+    bus.clock.advance(11)
+    bus.exchange.request("A", write, second.append)
+    assert bus.deliver().endswith("aaa~")
+    bus.hear("|255|501|1|1|A|R|N|M|1|aaa|U~")  # for the first probe
+    assert bus.deliver().endswith("aaa~")
+    bus.hear("|255|502|1|1|A|R|N|M|1|bckba|1.5~")  # for the first write
+    bus.hear("|255|503|1|1|A|R|N|M|1|aaa|U~")
+    assert bus.deliver().endswith("bckba|1.5~")
+    bus.hear("|255|504|1|1|A|R|N|M|1|aaa|U~")
+    assert (first[0].outcome, second) == (Outcome.NO_ANSWER, [])
+    bus.hear("|255|505|1|1|A|R|N|A|1|!~")
+    assert second[0].answer.refusal == "!"
+
+
+def test_requests_that_were_lost_do_not_keep_a_write_back_for_ever(bus):
+    for text in ["A|J|M|1|aaa"] * 20 + ["A|J|M|1|bba", "A|J|M|1|aaa"]:
+        ask(bus, text), bus.clock.advance(11)
+    bus.exchange.request("A", wire("|255|1|1|1|X|E|J|M|1|bckba|1.5~"), lambda result: None)
+    probes = 0
+    while bus.deliver().endswith("aaa~"):
+        bus.hear(f"|255|{500 + probes}|1|1|A|R|N|M|1|aaa|U~")
+        probes += 1
+        assert probes <= 16
+
+
+@pytest.mark.parametrize(
+    ("repeated", "twice", "following", "right"),
+    [
+        ("O|2|caafd|||1^caafd|||1", "O|1|caafd|5|6AB13F00|1", "O|2|caafd|||2^caafd|||2", "O|1|caafd|6||2"),
+        ("M|1|caad", "M|1|caad|9", "O|2|caa|||9^caa|||9", "O|1|caafd|6|6AB13F00|9"),
+        ("M|1|bdde", "M|1|bdde|42.5", "M|1|dlc", MEMBERS),
+    ],
+)
+def test_the_second_answer_to_a_repeated_read_is_not_that_of_the_next(bus, repeated, twice, following, right):
+    ask(bus, f"A|J|{repeated}"), bus.clock.advance(11)
+    again = ask(bus, f"A|J|{repeated}")
+    bus.hear(f"|255|500|1|1|A|R|N|{twice}~")
+    results = ask(bus, f"A|J|{following}")
+    bus.hear(f"|255|501|1|1|A|R|N|{twice}~")
+    bus.hear(f"|255|502|1|1|A|R|N|{right}~")
+    assert [one.answer.reference for one in again + results] == [500, 502]
