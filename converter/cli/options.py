@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Coroutine
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -57,10 +58,12 @@ class Value(click.ParamType[Any]):
         return self._form.parse(text)
 
 
-def _moment(text: str) -> datetime:
-    """Also as Germans write it: 19.12.2026, or 1.2.26 6:00."""
+def _moment(text: str, is_end: bool = False) -> datetime:
+    """Also as Germans write it: 19.12.2026, or 1.2.26 6:00. "Bis 19.12." includes that day."""
     if match := _GERMAN_TIME.fullmatch(text):
         day, month, year, hour, minute, second = (int(part or 0) for part in match.groups())
+        if is_end and match[4] is None:
+            hour, minute, second = 23, 59, 59
         year += 2000 * (len(match[3]) == 2)
         text = f"{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}"
     moment: datetime = station_scalars.MOMENT.parse(text)
@@ -74,6 +77,7 @@ _OCTET = scalars.integer(0, 255)
 DURATION = Value("duration", scalars.duration("10ms", "1h"))
 ELEMENT = Value("element", station_scalars.ELEMENT)
 TIME = Value("time", replace(station_scalars.MOMENT, parse=_moment))
+END_TIME = Value("time", replace(station_scalars.MOMENT, parse=partial(_moment, is_end=True)))
 ZONE = Value("zone", station_scalars.ZONE)
 
 

@@ -32,7 +32,11 @@ def query_options() -> options.Decorator:
         click.option("--from", "first", type=_ORDER, metavar="N", help="Its first order number."),
         click.option("--to", "last", type=_ORDER, metavar="N", help="Its last order number."),
         click.option("--since", type=options.TIME, help="Its first time: 25.10.2026 or 2026-10-25T06:00."),
-        click.option("--until", type=options.TIME, help="Its last time. A day alone is its 00:00."),
+        click.option(
+            "--until",
+            type=options.END_TIME,
+            help="Its last time. 25.10.2026 includes that whole day; 2026-10-25 is its 00:00.",
+        ),
         click.option("--timezone", type=options.ZONE, help="Of the device's clock."),
         click.option(
             "--crc-start",

@@ -13,6 +13,8 @@ from typing import Any
 
 import click
 
+from converter.dsfg.catalogue import look_up
+from converter.dsfg.values import DataType
 from converter.gateway.logs import printable
 from converter.tables.formats.grid import fits_a_number_cell
 from converter.tables.formats.guard import for_csv
@@ -86,11 +88,15 @@ def render(report: Report, output_format: str, decimal_comma: bool = False) -> s
 
 def as_cells(report: Report) -> list[list[Cell]]:
     """The header and the rows, with numbers and times as such. A time is that of the device's clock."""
-    rows = ([_cell(name, row[name]) for name in report.columns] for row in report.rows)
+    rows = ([_cell(name, row) for name in report.columns] for row in report.rows)
     return [list(report.columns), *rows]
 
 
-def _cell(column: str, text: str) -> Cell:
+def _cell(column: str, row: Row) -> Cell:
+    text = row[column]
+    known = look_up(row.get("address", "")) if column == "value" else None
+    if known and known.data_type is DataType.TEXT:
+        return text or None  # the version 1.10 is not 1.1
     if column == "time" and (time := _TIME.match(text)):
         with contextlib.suppress(ValueError):
             return datetime.fromisoformat(time[0])

@@ -13,6 +13,7 @@ from converter.dsfg.values import MAX_TEXT, DataType
 _GAS_STATUS, _REVISION_BIT = "dei", 9
 _RARELY = "15min"  # for what is not usual, so that even all elements leave the bus room
 _LONGEST_NAME = 100
+_DFUE_BRANCH = "e"  # a DFÜ keeps passwords and PINs, and we do not know under which addresses
 
 
 class Offer(NamedTuple):
@@ -32,7 +33,9 @@ def offers(found: Survey, every: str, stations: Collection[str]) -> Iterator[Off
             yield _offer("events", archive.address, f"Logbook of station {archive.station}", archive=True)
     for address, value in found.unsure.items():
         described = look_up(address)
-        name = f"{described.name if described else 'Unknown'}, was {value}"
+        name = described.name if described else "Unknown"
+        if not address.startswith(_DFUE_BRANCH):
+            name += f", was {value}"
         if is_number(value):
             yield _offer("measurements", address, name, every=_RARELY)._replace(is_sure=False)
         elif is_number(value, DataType.HEX):

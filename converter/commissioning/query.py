@@ -48,16 +48,13 @@ class Query:
             await self._read_archive(ask, self.archive, gathered, progress)
         elif self.bounds:
             async for element in read_range(ask, *self.bounds):
-                # A secret is shown only to one who asks for it by name.
-                gathered.elements.append(
-                    Element(element.address, MASK) if is_secret(element.address) else element
-                )
+                gathered.elements.append(self._masked(element))
         else:
             async for result in read_elements(ask, self.elements):
                 if isinstance(result, Unread):
                     gathered.problems.append(f"{result.address}: {result.reason}")
                 else:
-                    gathered.elements.append(result)
+                    gathered.elements.append(self._masked(result))
 
     def has_columns(self, gathered: Gathered) -> bool:
         """A group or a standard query has several entries for each order number."""
@@ -83,6 +80,11 @@ class Query:
         elif (self.archive or self.bounds) and not (elements or problems):
             gathered.notes.append("The device has nothing there.")
 
+    def _masked(self, element: Element) -> Element:
+        """A secret is shown only to one who asks for it by name."""
+        is_hidden = is_secret(element.address) and element.address not in self.elements
+        return element._replace(value=MASK, crc="") if is_hidden else element
+
     def _look_for_gaps(self, orders: list[int], gathered: Gathered, broke_off: bool) -> None:
         gaps = [f"{a + 1}..{b - 1}" for a, b in pairwise(orders) if b > a + 1]
         if isinstance(self.span, ByTime):
@@ -105,7 +107,7 @@ class Query:
         newest = gathered.newest = await newest_order(ask, address)
         elements = gathered.elements
         async for entries, malformed in read_archive(ask, address, self.span, newest):
-            elements += entries
+            elements += map(self._masked, entries)
             gathered.malformed += malformed
             if progress and entries:
                 first = int(elements[0].order)

@@ -111,3 +111,28 @@ def test_a_file_is_checked_before_the_reading_and_replaced_only_when_asked(tmp_p
     read("caad", "-o", path, "--force")
     assert path.read_text().splitlines()[1] == "caad,2,,,,,"
     assert "goes with --format csv" in read("caad", "--decimal", "comma", "--format", "json", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("typed", "sent"),
+    [("19.12.2026", "6B271A7F"), ("19.12.2026 0:00", "6B25C900"), ("2026-12-19", "6B25C900")],
+)
+def test_until_a_bare_german_date_includes_that_day(typed, sent):
+    asked = read("--archive", "caafd", "--since", "19.12.2026", "--until", typed, script=()).asked
+    assert asked[1] == f"Z caafd||6B25C900^caafd||{sent}||1"
+
+
+def test_a_secret_shows_only_when_it_is_asked_for_by_name():
+    script = ["R|N|M|2|caafa|Vn^caafe|4711"]
+    assert "caafe,***," in read("caaf", "--format", "csv", script=script).stdout
+    assert "caafe,4711," in read("caafe", "--format", "csv", script=(), values={"caafe": "4711"}).stdout
+    script = [None, "R|N|O|2|caafd|5|6B260F50|2^caafe|4711|6B260F50|2"]
+    assert "4711" not in read("--archive", "caa", script=script).stdout
+
+
+def test_a_software_version_is_no_number(tmp_path):
+    values = {"abe": "1.10", "bdde": "1.10"}
+    read("abe", "bdde", "-o", tmp_path / "a.xlsx", script=(), values=values)
+    cells = CalamineWorkbook.from_path(tmp_path / "a.xlsx").get_sheet_by_index(0).to_python()
+    assert [row[1] for row in cells[1:]] == ["1.10", 1.1]
+    assert "\nabe;'1.10;" in read("abe", "--decimal", "comma", script=(), values=values).stdout

@@ -152,3 +152,8 @@ async def test_a_recorders_channels_are_found_by_their_sources_and_named_after_t
         "cbabd": ("Event", 13002, "Logbook of station B"),
     }
     assert "# - {name: Odor of station B (Zähler), element: cachd" in text and "4711" not in text
+
+
+async def test_the_value_of_an_unknown_element_of_a_dfue_stays_out_of_the_sheet():
+    found, text, _ = await scan(AskedDevice({"aaa": "D", "ebab": "90210"}), Depth.ALL_ELEMENTS)
+    assert "element: ebab" in text and "90210" not in text + "".join(remarks(found))
