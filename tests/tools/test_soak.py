@@ -14,9 +14,9 @@ from converter.iec.store.store import EventStore
 from converter.mapping.revision import NO_HOLD, Revision
 from tools.soak.launcher import main
 
-def add(self, *event, real=EventStore.add, numbers=itertools.count()):
-    if next(numbers) % 20:
-        real(self, *event)
+def add(self, point, *event, real=EventStore.add, numbers=itertools.count()):
+    if point.common_address != 1 or next(numbers) % 20:
+        real(self, point, *event)
 
 def request(self, destination, raw, done, on_sent=None, real=Exchange.request):
     if b"\\x1fE\\x1fJ" in raw:

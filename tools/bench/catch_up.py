@@ -81,10 +81,10 @@ def measure(directory: Path) -> list[Row]:
         contextlib.closing(Listener(port)) as centre,
     ):
 
-        def poll_until(hours: int) -> list[tuple[int, float]]:
-            while len(got := _totals(centre)) < (1 + hours) * len(CHANNELS):
+        def poll_until(hours: int) -> None:
+            # Counted without decoding, which would hold up the bus.
+            while sum(asdu[1] for asdu in centre.asdus if asdu[0] == 37) < (1 + hours) * len(CHANNELS):
                 bus.round()
-            return got
 
         bus = Recorder(cable)
         bus.find_gateway()
@@ -93,12 +93,12 @@ def measure(directory: Path) -> list[Row]:
         bus.last += HOURS
         bus.announce()
         began = time.monotonic()
-        got = poll_until(HOURS)
+        poll_until(HOURS)
         taken = time.monotonic() - began
     expected = [
         (n + 1, count_of(order, n)) for n in range(len(CHANNELS)) for order in range(_FIRST, bus.last + 1)
     ]
-    require_same("entries", sorted(got, key=lambda one: one[0]), expected)
+    require_same("entries", sorted(_totals(centre), key=lambda one: one[0]), expected)
     least = minimum(len(bus.entry(_FIRST, 0)))
     if taken < least:
         raise WrongDataError(f"{taken:.2f} s is less than the minimum of {least:.2f} s")

@@ -65,7 +65,11 @@ class LinkProcess:
         loop, backoff, first = asyncio.get_running_loop(), Backoff(first=0.01, cap=5.0), True
         while True:
             since = loop.time()
-            problem = await self._run_once(first)
+            try:
+                problem = await self._run_once(first)
+            except RivalMasterError as error:
+                self._lose_everything(str(error))
+                raise
             log.error("%s: %s; starting it again", self._name, problem)
             self._lose_everything(problem)
             if loop.time() - since > _STABLE:
