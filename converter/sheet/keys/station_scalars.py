@@ -69,11 +69,6 @@ METER_ADDRESS = patterned(
     "[0-9A-Za-z ]{0,32}", "is not a meter address; write up to 32 letters and digits", schema=ANY_TEXT
 )
 INSTANCE_TYPE = patterned("[A-Za-z]", "is not an instance type; write one letter", str.upper)
-OBIS_CODE = patterned(
-    "(?![a-z]+$)[0-9A-Za-z][0-9A-Za-z.:*&_-]{0,31}",
-    "is not an OBIS code; write it as the meter sends it, like 7-0:3.0.0 or 1.8.0",
-    schema={"type": ["string", "number"]},
-)
 
 
 def _element(text: str) -> str:
