@@ -30,6 +30,13 @@ from tests.support.waiting import free_port, wait_for
 
 BERLIN = ZoneInfo("Europe/Berlin")
 LOGINS = "logins: [{name: Billing, password: one}, {name: Grid, password: two}]"
+ALL_STATIONS = 0xFFFF
+VALUES = {
+    "A": {"bdde": 42.5, "baba": 777, "bhfa": 701},
+    "B": {"dahb": 91.5},
+    "C": {"qaaa": 11.25},
+    "_": {"caafd": 999123456, "caahd": 43.5, "cbabd": 701},
+}
 
 
 def make_devices():
@@ -111,24 +118,28 @@ def test_scan_finds_what_is_there(site):
     assert "18193" not in site.scanned + site.scan.output  # the CRC start value
 
 
-@pytest.mark.parametrize(
-    ("station", "values"),
-    [
-        ("A", {"bdde": 42.5, "baba": 777, "bhfa": 701}),
-        ("B", {"dahb": 91.5}),
-        ("C", {"qaaa": 11.25}),
-        ("_", {"caafd": 999123456, "caahd": 43.5, "cbabd": 701}),
-    ],
-)
-def test_c104_gets_the_right_values(site, station, values):
-    common_address = site.sheet[station].common_address
-    expected = {ioa(site, station, element): (value, 0) for element, value in values.items()}
-    with Scada(site.port, common_address) as scada:
+class EveryStation(Scada):
+    """Keeps the values by common address and object address."""
+
+    def _note(self, message):
+        super()._note(message)
+        self.seen[-1] = self.seen[-1]._replace(ioa=(message.common_address, message.io_address))
+
+
+def test_c104_gets_the_right_values(site):
+    expected = {
+        (site.sheet[station].common_address, ioa(site, station, element)): (value, 0)
+        for station, values in VALUES.items()
+        for element, value in values.items()
+    }
+    with EveryStation(site.port) as scada:
+        for station in "BC_":
+            scada.connection.add_station(site.sheet[station].common_address)
 
         def has_all():
-            scada.connection.interrogation(common_address)
+            scada.connection.interrogation(ALL_STATIONS)
             for action in (c104.Frz.FREEZE_WITHOUT_RESET, c104.Frz.READ):
-                scada.connection.counter_interrogation(common_address, freeze=action)
+                scada.connection.counter_interrogation(ALL_STATIONS, freeze=action)
             return expected.items() <= scada.latest().items()
 
         with contextlib.suppress(AssertionError):
