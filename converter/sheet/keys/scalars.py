@@ -162,7 +162,9 @@ PATH = Scalar("path", one_line, {"type": "string", "minLength": 1})
 def _ascii(longest: int, also: str = "") -> Callable[[str], str]:
     def parse(text: str) -> str:
         if not re.fullmatch(f"[ -~{also}]*", text):
-            raise FormError("has a character that DSfG cannot carry; use printable ASCII and straight quotes")
+            raise FormError(
+                "has a character that the line cannot carry; use printable ASCII and straight quotes"
+            )
         if len(text) > longest:
             raise FormError(f"does not fit its field; use at most {longest} characters")
         return text
