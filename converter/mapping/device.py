@@ -58,6 +58,7 @@ class DeviceMapping:
         self._alarm = Alarm(clock, self._ask)
         self._expiry = Alarm(clock, self._expire)
         self._expires = math.inf
+        self._return = Alarm(clock, self._miss_return)
         self._unread: list[str] = []  # what a changed sheet wants read at once
         self._faults: dict[str, str] = {}  # by element: what was logged last
         self._overruns_logged = 0
@@ -88,8 +89,9 @@ class DeviceMapping:
         self.settings, self.bus, self.source, self.points, self.query_time = setup
         self.port = self.bus.settings.line.port
         self._poller.change(self.points.plan, self.source.profile, self._clock.time())
-        if is_reopened:
+        if is_reopened and self.is_present:
             self._poller.stop()
+            self._return.set(self._clock.time() + self.query_time)
         self.reread(self._unread)
         if self.is_answering is not None:
             self.answering(self.is_answering, self.problem)
@@ -102,6 +104,7 @@ class DeviceMapping:
         self._poller.stop()
         self._alarm.set(None)
         self._expiry.set(None)
+        self._return.set(None)
 
     def appear(self) -> None:
         if not self.is_present:
@@ -192,6 +195,11 @@ class DeviceMapping:
         self.watch(self.points.announce(trigger, now))
         self._poller.attention(trigger, now, is_certain)
         self._ask_soon()
+
+    def _miss_return(self) -> None:
+        """Off the bus we hear no alarm, so a point with a long `max_age` must not wait for it."""
+        if not self.is_present:
+            self.vanish("it has not been heard since its bus was opened again")
 
     def _expire(self) -> None:
         self._expires = math.inf

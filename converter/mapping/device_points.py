@@ -134,7 +134,7 @@ class DevicePoints:
         before = revision.hold
         for indication in indications:
             indication.take(readings, now)
-        revision.update()
+        revision.update(now)
         unread = [held for held in revision.held if held.entry.element not in readings]
         if (hold := revision.hold) is NO_HOLD:
             return [] if before is NO_HOLD else [held.entry.element for held in unread]

@@ -15,6 +15,7 @@ from converter.polling.reading import Reading
 from converter.sheet.settings import Total
 
 _SEQUENCES = 31
+_PROBATION = 3600.0  # a reading that may be false is believed when the counter has rested on it for so long
 _GOOD, _INVALID, _ADJUSTED = CounterQuality.GOOD, CounterQuality.INVALID, CounterQuality.ADJUSTED
 _SWAPPED = "the device has been swapped"
 _STEPPED_BACK = "the counter has stepped back"
@@ -59,6 +60,7 @@ class Freeze:
     version: int = 2
     reason: str = ""  # for IV or CA
     peak: str | None = None  # the base before a step back that may have been a false reading
+    probation: float = 0.0  # how much longer the counter must rest on the base
     serial: str | None = None  # of the base's device
     bus: tuple[str, str] | None = None
     boot: str = ""
@@ -105,6 +107,7 @@ def next_freeze(entry: Total, last: Freeze, sample: Sample) -> Freeze:
     value, flags, frozen.reason = (_difference if is_difference else _absolute)(entry, last, number, sample)
     frozen.value, frozen.flags = value, int(flags)
     frozen.base, frozen.peak = str(number), _peak(last, number, sample)
+    frozen.probation = _probation(last, number, sample)
     frozen.base_is_last = sample.serial is not None and sample.lateness <= sample.tolerance
     frozen.serial, frozen.bus = last.serial if sample.serial is None else sample.serial, sample.bus
     return frozen
@@ -140,10 +143,12 @@ def _doubt(entry: Total, last: Freeze, number: Decimal, sample: Sample) -> str:
         return "the reading before was late, invalid or without a serial number"
     if sample.serial is None or last.serial not in (None, sample.serial):
         return "the serial number does not show that it is the same device"
-    if last.peak is not None and not Decimal(last.base or 0) < number < Decimal(last.peak):
+    if last.peak is not None and number >= Decimal(last.peak):
         return "the reading before had stepped back, and may have been false"
-    if last.flags & _INVALID and Decimal(last.base or 0) == 0 != number:
-        return "the reading before was 0, and may have been false"
+    if Decimal(last.base or 0) == 0 != number:
+        return "the counter rises from 0, so it may have been set"
+    if last.probation and number == Decimal(last.base or 0):
+        return "the counter has not moved since it stepped back or was swapped"
     if sample.boundary is None or entry.every is None:
         return ""
     if sample.lateness > sample.tolerance:
@@ -169,6 +174,16 @@ def _is_swapped(last: Freeze, sample: Sample) -> bool:
 def _base(last: Freeze, number: Decimal) -> Decimal:
     """A counter that is back at its peak has not stepped back at all."""
     return Decimal(last.peak if last.peak is not None and number >= Decimal(last.peak) else last.base or 0)
+
+
+def _probation(last: Freeze, number: Decimal, sample: Sample) -> float:
+    if last.base is None:
+        return 0.0
+    if _is_swapped(last, sample):
+        return 0.0 if number else _PROBATION
+    if number != Decimal(last.base):
+        return _PROBATION if number < Decimal(last.base) else 0.0
+    return max(0.0, last.probation - (sample.taken - last.taken if last.boot == boot() else 0))
 
 
 def _peak(last: Freeze, number: Decimal, sample: Sample) -> str | None:

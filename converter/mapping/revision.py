@@ -1,7 +1,8 @@
 """While a device measures test gas, its results must not pass for the real gas.
 
 When a revision ends, the device still shows its last test gas result. So a result stays held until it has
-changed, or the device has announced new values, or it is the very value from before the revision.
+changed, or the device has announced new values, or it is the very value from before the revision. A result
+that merely stays the same is let go after an hour, unless the device seems to stand still on its test gas.
 """
 
 import contextlib
@@ -19,6 +20,8 @@ from converter.polling.reading import Readings
 
 Hold = tuple[Quality, str]
 
+LONGEST_ANALYSIS = 3600.0  # a chromatograph takes some minutes
+
 NO_HOLD: Hold = Quality.GOOD, ""
 _IN_REVISION: Hold = Quality.BLOCKED, "the device is in revision"
 _UNKNOWN: Hold = Quality.NOT_TOPICAL, "it is not known whether the device is in revision"
@@ -34,8 +37,8 @@ class Revision:
         self.note_key = f"revision 1|{first.common_address}|{first.ioa}|{first.meaning}"
         self._real: dict[str, Decimal] = {}  # by element: the last result of real gas
         self._left_over: dict[str, Decimal | None] = {}  # the first reading since a revision, if there is one
-        self._has_ended = False
-        self._new_values_at = math.inf
+        self._test_gas: dict[str, Decimal] = {}  # what the revision changed, until any result moves on
+        self._ended_at = self._new_values_at = math.inf
 
     @property
     def hold(self) -> Hold:
@@ -48,48 +51,61 @@ class Revision:
         """A restart or a changed sheet must not release what a revision has left over."""
         self._outstation = outstation
         if older is not None:
-            self._real, self._left_over = older._real, older._left_over
-            self._has_ended, self._new_values_at = older._has_ended, older._new_values_at
-            self._remember()
-            return
-        with contextlib.suppress(ValueError, TypeError, AttributeError, ArithmeticError):
-            for element, (real, left_over) in json.loads(outstation.recall(self.note_key) or "{}").items():
-                self._left_over[element] = None if left_over is None else Decimal(left_over)
-                if real is not None:
-                    self._real[element] = Decimal(real)
+            self._real, self._left_over, self._test_gas = older._real, older._left_over, older._test_gas
+            self._ended_at, self._new_values_at = older._ended_at, older._new_values_at
+        else:
+            self._recall()
+        if self._left_over:  # a new point may show test gas just as well
+            elements = (output.entry.element for output in self.held)
+            waiting = (one for one in elements if one in self._left_over or one not in self._real)
+            self._left_over = {element: self._left_over.get(element) for element in waiting}
+        self._remember()
 
-    def update(self) -> None:
+    def update(self, now: float) -> None:
         """The indications have been read."""
         if self.hold is _IN_REVISION:
             self._left_over = dict.fromkeys(output.entry.element for output in self.held)
-            self._has_ended, self._new_values_at = False, math.inf
+            self._ended_at = self._new_values_at = math.inf
             self._remember()
         elif self.hold is NO_HOLD:
-            self._has_ended = True
+            self._ended_at = min(self._ended_at, now)
 
     def new_values(self, now: float) -> None:
-        if self._has_ended:
+        if self._ended_at <= now:
             self._new_values_at = min(self._new_values_at, now)
 
     def judge(self, element: str, number: Decimal | None, readings: Readings, begun: float) -> Hold:
         """A value that came without the revision elements may be test gas that we do not know of yet."""
         if (hold := self.hold) is not NO_HOLD:
+            if hold is _IN_REVISION and number is not None and number != self._real.get(element, number):
+                self._test_gas[element] = number
+                self._remember()
             return hold
         if not all(other in readings for other in self.elements):
             return _UNKNOWN
         if number is None:
             return _LEFT_OVER if element in self._left_over else NO_HOLD
-        if element in self._left_over:
-            has_changed = self._left_over[element] not in (None, number)
-            if not (has_changed or begun > self._new_values_at or number == self._real.get(element)):
-                self._left_over[element] = number
-                self._remember()
-                return _LEFT_OVER
+        if element not in self._left_over:
+            self._real[element] = number
+            return NO_HOLD
+        if has_changed := self._left_over[element] not in (None, number):
+            self._test_gas.clear()
+        is_overdue = begun > self._ended_at + LONGEST_ANALYSIS and number != self._test_gas.get(element)
+        if has_changed or is_overdue or begun > self._new_values_at or number == self._real.get(element):
             del self._left_over[element]
-            self._remember()
-        self._real[element] = number
-        return NO_HOLD
+            self._real[element] = number
+        else:
+            self._left_over[element] = number
+        self._remember()
+        return _LEFT_OVER if element in self._left_over else NO_HOLD
+
+    def _recall(self) -> None:
+        with contextlib.suppress(ValueError, TypeError, AttributeError, ArithmeticError):
+            real, test_gas, left_over = json.loads(self._outstation.recall(self.note_key) or "")
+            self._left_over = {key: None if one is None else Decimal(one) for key, one in left_over.items()}
+            self._real = {element: Decimal(text) for element, text in real.items()}
+            self._test_gas = {element: Decimal(text) for element, text in test_gas.items()}
 
     def _remember(self) -> None:
-        note = {element: (self._real.get(element), number) for element, number in self._left_over.items()}
+        note = (self._real, self._test_gas, self._left_over) if self._left_over else ({}, {}, {})
         self._outstation.remember(self.note_key, json.dumps(note, default=str))

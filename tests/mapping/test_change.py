@@ -102,15 +102,25 @@ def test_a_new_device_that_is_on_the_bus_already_is_read_at_once(rig_for):
     assert [(one.common_address, one.value) for one in rig.run() if one.cause == 3] == [(2, 1)]
 
 
-def test_on_a_reopened_bus_points_keep_their_value_until_it_runs_out(rig, clock):
-    rig.bus = FakeTransport(clock)
+def reopen(rig):
+    rig.bus = FakeTransport(rig.clock)
     rig.bus.on_send = rig._serve
     rig.buses = {"station": rig.bus.opened(rig.sheet.buses["station"])}
     rig.change(POINTS)
-    assert rig.events(30) == []
-    assert (1, 100, NT) in rig.events(21)
+
+
+def test_on_a_reopened_bus_points_keep_their_value_if_the_device_is_soon_heard(rig):
+    reopen(rig)
+    assert rig.events(25) == []
     rig.bus.polled("A")
-    assert rig.events() == [(1, 100, 0), (2, 2, 0)]
+    assert rig.events(10) == []
+
+
+def test_else_neither_online_nor_a_point_with_a_long_max_age_stays_good(rig):
+    reopen(rig)
+    assert {(9, 0, 0), (1, 100, NT), (3, 7, NT), (6, 0, NT)} <= set(rig.events(31))
+    rig.bus.polled("A")
+    assert {(9, 1, 0), (1, 100, 0), (3, 7, 0), (6, 0, 0)} <= set(rig.events())
 
 
 def test_a_point_that_moves_to_the_like_device_of_another_bus_does_not_keep_its_value(rig_for, clock):

@@ -88,12 +88,22 @@ def test_a_false_reading_is_no_base(rig, texts, expected):
     assert periods(rig, *texts) == expected
 
 
-def test_a_counter_that_rests_at_zero_is_good_and_so_is_its_first_rise(rig_for):
-    assert periods(rig_for(MINUTES, {"baaa": "0"}), 0, 0, 5) == [(0, IV), (0, 0), (5, 0)]
+def test_a_counter_that_rests_at_zero_is_good_but_not_its_first_rise(rig_for):
+    rig = rig_for(MINUTES, {"baaa": "0"})
+    assert periods(rig, 0, 0, 48_000_000, 48_000_060) == [(0, IV), (0, 0), (48_000_000, IV), (60, 0)]
 
 
-def test_but_not_the_rise_from_a_single_zero(rig_for):
-    assert periods(rig_for(MINUTES, {"baaa": "0"}), 0, 5000) == [(0, IV), (5000, IV)]
+def test_a_new_device_that_shows_zero_until_its_counter_is_set(rig):
+    rig.values["abc"] = "2222"
+    assert periods(rig, 0, 0, 0, 5000, 5060) == [(0, IV | CA), (0, IV), (0, IV), (5000, IV), (60, 0)]
+
+
+@pytest.mark.parametrize(("serial", "count"), [("2222", 0), ("1111", 0), ("1111", 10)])
+def test_an_idle_counter_is_good_again_an_hour_after_a_swap_or_a_reset(rig, serial, count):
+    rig.values["abc"] = serial
+    found = periods(rig, *[count] * 64, 1000)
+    assert found[:61] == [(0, IV | CA), *[(0, IV)] * 60]
+    assert found[62:] == [(0, 0), (0, 0), (1000 if serial == "2222" else 0, IV)]
 
 
 @pytest.mark.parametrize(("is_confirmed", "quality"), [(False, IV), (True, 0)])

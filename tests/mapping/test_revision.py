@@ -59,3 +59,40 @@ def test_neither_a_doubt_nor_a_changed_sheet_lets_it_go(rig_for):
     rig.mapping.devices[0].missed()
     rig.change(CALORIFIC.replace("10s", "5s"))
     assert rig.events(60) == []
+
+
+def test_nor_does_a_point_that_is_added_meanwhile_show_test_gas(rig_for):
+    rig = rig_for(CALORIFIC, {"dei": "0", "daaa": "11", "daba": "0.5"})
+    revise(rig)
+    rig.change(CALORIFIC.replace("10s}", "10s}, {element: daba, ioa: 2, every: 10s}"))
+    assert rig.interrogate()[2][1] & BL
+    rig.values["daba"] = "0.75"
+    assert rig.events(11)[-1] == (2, 0.75, 0)
+
+
+def test_a_constant_result_that_is_there_at_the_first_read_is_let_go_after_an_hour(rig_for):
+    rig = rig_for(CALORIFIC, {"dei": "0", "daaa": "11"})
+    rig.values |= {"dei": "1", "daaa": "9"}
+    rig.run(20)
+    rig.values |= {"dei": "0", "daaa": "12"}
+    assert rig.events(3600) == [(9, 0, 0)]
+    assert rig.events(30) == [(1, 12, 0)]
+
+
+def test_so_is_a_constant_that_was_first_read_during_the_revision(rig_for):
+    rig = rig_for(CALORIFIC, {"dei": "1", "daaa": "11"})
+    rig.values["dei"] = "0"
+    assert rig.events(3630)[-1] == (1, 11, 0)
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_known_test_gas_stays_held_until_another_result_shows_that_the_device_works(rig_for, restarts):
+    keys = CALORIFIC.replace("10s}", "10s}, {element: daba, ioa: 2, every: 10s}")
+    rig = rig_for(keys, {"dei": "0", "daaa": "11", "daba": "0.5"})
+    rig.values |= {"dei": "1", "daba": "0.25"}
+    revise(rig)
+    if restarts:
+        rig = rig_for(keys, rig.values)
+    assert rig.events(4000) == []
+    rig.values["daba"] = "0.75"
+    assert sorted(rig.events(21)) == [(1, 9, 0), (2, 0.75, 0)]
