@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+from converter.dsfg.telegram import is_secret
 from converter.dsfg.values import BadValueError, DataType, format_number
 from converter.iec.points import Kind
 from converter.sheet.checks.addresses import readbacks
@@ -14,7 +15,6 @@ _Y_LIMITS = {Kind.NORMALIZED: Decimal(1), Kind.SCALED: Decimal(32767), Kind.FLOA
 _EXACT_DIGITS = {Kind.SCALED: 4, Kind.FLOAT: 7}  # every number of so many digits fits
 _COMMANDS = (Kind.SINGLE, Kind.DOUBLE)
 _STATE_KEYS = ("on_value", "off_value")
-_SECRET_ELEMENTS = (*CODE_ELEMENTS, "aad")
 
 
 def check_points(device: Fields) -> None:
@@ -59,7 +59,7 @@ def check_counter_mode(top: Fields) -> None:
 
 def _check_not_secret(point: Fields) -> None:
     for key in ("element", "time_element"):
-        if (element := point.values.get(key)) in _SECRET_ELEMENTS:
+        if is_secret(element := point.values.get(key) or ""):
             point.error(
                 key, f"{element} holds a secret of the device, which is never passed on; remove the point"
             )

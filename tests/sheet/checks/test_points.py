@@ -49,3 +49,9 @@ def test_errors(text, words):
 )
 def test_warnings(text, words):
     assert words in only_problem(text, "warning").message
+
+
+@pytest.mark.parametrize("element", ["add", "aad", "caafe", "cbaae"])
+def test_a_secret_of_the_device_is_no_point(element):
+    text = point("measurements", f"element: {element}, ioa: 1, every: 5s")
+    assert "holds a secret" in only_problem(text).message
