@@ -152,21 +152,11 @@ class DeviceMapping:
             self._expires = expires
             self._expiry.set(expires)
 
-    def serial_elements(self, had_one: bool) -> tuple[str, ...]:
-        """What to read with a counter. A device is not troubled for a serial number that it lacks."""
-        profile = self.source.profile
-        may_have_one = had_one or not profile.nameplate or self.nameplate.get(profile.serial)
-        return (profile.serial,) if profile.serial and may_have_one else ()
-
-    def serial_in(self, readings: Readings) -> str | None:
-        """None if the device should have given one, and has not."""
-        profile = self.source.profile
-        serial = readings.get(profile.serial, MISSING).value.strip()
-        expected = self.nameplate.get(profile.serial, "").strip()
-        if serial != expected and self._poller.state is State.ANSWERING:
+    def identify(self) -> None:
+        """Read the nameplate again."""
+        if self._poller.state is State.ANSWERING:
             self._poller.identify()
             self._ask_soon()
-        return None if expected and not serial else serial
 
     def read(self, readings: Readings, begun: float) -> None:
         expires, wanted = self.points.take(readings, begun, self._clock.time())

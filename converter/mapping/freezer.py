@@ -10,11 +10,12 @@ from converter.iec.timetag import local_time
 from converter.lines.clock import Alarm, Clock
 from converter.mapping.device import DeviceMapping
 from converter.mapping.freezes import Sample
+from converter.mapping.serial_number import SerialNumber
 from converter.mapping.totals import TotalOutput
 from converter.polling.reading import Readings
 
 # Timers are monotonic and boundaries are not, so look at the clock often enough to notice a step.
-_LOOK_EVERY = 5.0
+_LOOK_EVERY = 1.0
 _LATEST_START = 10.0  # a boundary that a clock step has passed by more than this is left out
 _LATE_SHARE = 0.1  # of the period: no reading for a difference may come later
 _LATE_ANYWAY = 30.0  # nor later than this or a query with its retries, whichever is longer
@@ -53,6 +54,7 @@ class Freezer:
         self._counters: Sequence[Counter] = ()
         self._sends = True
         self._under_way: dict[TotalOutput, list[_UnderWay]] = {}
+        self._serials: dict[DeviceMapping, SerialNumber] = {}
         self._minute: int | None = None  # while there is something to freeze on the clock
         self._alarm = Alarm(clock, self._look)
 
@@ -60,6 +62,7 @@ class Freezer:
         """Without `sends`, a frozen value waits to be read."""
         self._counters, self._sends = counters, sends
         self._under_way = {total: self._under_way.get(total, []) for _, total in counters}
+        self._serials = {device: self._serials.get(device) or SerialNumber(device) for device, _ in counters}
         if not any(total.entry.every for _, total in counters):
             self._minute = None
             self._alarm.set(None)
@@ -100,7 +103,7 @@ class Freezer:
     def _start(self, device: DeviceMapping, total: TotalOutput, freeze: _UnderWay) -> None:
         # One wait for each total: waiting for a set could apply an old reading after a newer one.
         self._under_way[total].append(freeze)
-        elements = (total.entry.element, *device.serial_elements(bool(total.frozen.serial)))
+        elements = (total.entry.element, *self._serials[device].elements(bool(total.frozen.serial)))
         device.wait_for(elements, partial(self._finish, device, total, freeze), urgent=True)
 
     def _finish(
@@ -112,7 +115,7 @@ class Freezer:
             boundary = freeze.boundary if every else None
             sample = Sample(
                 readings[total.entry.element],
-                device.serial_in(readings),
+                self._serials[device].find(readings, now),
                 (device.settings.bus, device.port),
                 now,
                 boundary,

@@ -32,6 +32,7 @@ class Agenda:
         self.answers_probes = False
         self._plan = plan
         self._probes: deque[Query] = deque()
+        self._tried_faulty = False  # with the last query that was neither a probe nor urgent
 
     @property
     def deadline(self) -> float | None:
@@ -97,10 +98,17 @@ class Agenda:
         # Where a query has no limit, each one is a whole call, and nothing is gained by two.
         urgent = schedule.urgent if capacity != float("inf") else {}
         is_urgent = bool(urgent) and (not self.last.is_urgent or len(urgent) == len(schedule.wanted))
-        others = (element for element in schedule.wanted if element not in urgent)
-        elements = self.packer.choose(urgent if is_urgent else others, capacity)
+        elements = self.packer.choose(urgent if is_urgent else self._in_turn(urgent), capacity)
         query = self.packer.query(schedule.take(elements, now), self.profile.retries)
         query.is_urgent = is_urgent
         companions = (other for element in elements for other in self._plan[element].companions)
         schedule.want(filter(self.packer.is_at_fault, companions), now)
         return query
+
+    def _in_turn(self, urgent: Collection[str]) -> list[str]:
+        """Each element at fault may cost a timeout, so the sound ones go between them."""
+        elements = [element for element in self.schedule.wanted if element not in urgent]
+        if self._tried_faulty:
+            elements.sort(key=self.packer.is_at_fault)
+        self._tried_faulty = self.packer.is_at_fault(elements[0])
+        return elements

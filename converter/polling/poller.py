@@ -16,6 +16,7 @@ from converter.polling.waiters import Waiter, Waiters
 __all__ = ["RETRY_PAUSE", "Poller", "Profile"]
 
 RETRY_PAUSE = 1.0  # the least time from one attempt to the next, for a device that is busy
+_LONG_CYCLE = 60.0  # a failed read does not wait for a longer one, unless a query is a whole call
 _NO_DATA_AFTER = 3  # failed queries in a row; one bad element can fail a query and then one of its halves
 
 
@@ -234,7 +235,8 @@ class Poller:
     def _publish(self, readings: Readings, begun: float, now: float) -> None:
         for element in readings:
             self._begun[element] = begun
-            if (want := self._plan[element]).delays:
+            want = self._plan[element]
+            if want.delays or ((want.every or 0) > _LONG_CYCLE and not self._agenda.profile.patient):
                 needed = (readings.get(one, MISSING) for one in (element, *want.companions))
                 self.schedule.recheck(element, not all(one.value.strip() for one in needed), now)
         self._listener.read(readings, begun)

@@ -10,7 +10,7 @@ from converter.polling.plan import PARAMETER_DELAY, Plan, Trigger
 
 # What falls due within this share of its cycle joins a telegram that goes out anyway.
 _EARLY_SHARE = 0.05
-# An attention telegram does not come again, so a read that failed is repeated after doubling pauses.
+# An attention telegram does not come again and a cycle may be long, so a failed read is repeated.
 FIRST_RECHECK = 5.0
 LONGEST_RECHECK = 3600.0
 

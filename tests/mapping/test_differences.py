@@ -42,10 +42,32 @@ def test_a_swap_adjusts_an_absolute_total(rig_for):
     assert [frozen(rig, "7"), frozen(rig, "8")] == [(7, CA), (8, 0)]
 
 
-def test_a_device_that_has_no_serial_number_is_not_asked_for_one(rig_for):
+def test_a_device_that_has_no_serial_number_is_asked_for_one_ever_more_rarely(rig_for):
     rig = rig_for(MINUTES, {"baaa": "1000", "abc": ""})
     assert periods(rig, 1000, 1060) == [(0, IV), (60, 0)]
-    assert set(rig.asked()) == {"baaa"}
+    rig.run(3600), rig.asked(), rig.run(3600)
+    assert sorted(rig.asked()) == ["abc"] + ["baaa"] * 60
+
+
+@pytest.mark.parametrize("reply", ["R|N|A|1|!", "R|N|M|1|aaa|U", None], ids=["refused", "left out", "lost"])
+def test_a_swap_is_noticed_although_the_nameplate_failed_at_the_start(rig_for, reply):
+    rig = rig_for(MINUTES, {"baaa": "1000", "abc": "1111"}, start=False)
+    rig.reply = lambda kind, names: reply
+    rig.bus.polled("A"), rig.run(25)
+    rig.reply = rig.answer
+    rig.run(205)
+    assert periods(rig, 1060) == [(60, 0)]
+    rig.values["abc"] = "2222"
+    assert periods(rig, 48_000_000) == [(0, IV | CA)]
+
+
+def test_and_after_the_serial_number_was_blank_for_a_while(rig):
+    rig.values["abc"] = ""
+    rig.run(180)
+    rig.values["abc"] = "1111"
+    rig.run(180)
+    rig.values["abc"] = "2222"
+    assert periods(rig, 48_000_000) == [(0, IV | CA)]
 
 
 def test_a_reading_without_the_serial_number_is_no_base(rig):

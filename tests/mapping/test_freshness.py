@@ -92,6 +92,24 @@ def test_elements_that_answer_again_share_telegrams_again(rig):
     assert len(rig.asked()) == usual
 
 
+def test_elements_that_make_the_device_fall_silent_do_not_starve_the_others(rig_for):
+    rig = rig_for(STATION, VALUES)
+    rig.reply = lambda kind, names: None if set(OTHERS[:5]) & set(names) else rig.answer(kind, names)
+    rig.run(900)
+    assert rig.events(600) == []
+    assert rig.output(2).quality == 0
+
+
+@pytest.mark.parametrize(("reply", "quality"), [("R|N|A|1|!", IV), ("R|N|M|1|bba|", NT)])
+def test_one_failed_read_does_not_cost_a_long_cycle(rig_for, reply, quality):
+    rig = rig_for("measurements: [{element: bba, ioa: 1, every: 1h}]", {"bba": "1"})
+    rig.run(3595)
+    rig.reply = lambda kind, names: reply
+    assert rig.events(6) == [(1, 1, quality)]
+    rig.reply = rig.answer
+    assert rig.events(6) == [(1, 1, 0)]
+
+
 def test_what_changes_without_a_word_is_found_by_the_slow_cycle(rig):
     rig.values |= {"bhfc": "1", "bhfa": "7", "bcjba": "9.0"}
     assert rig.events(850) == []
