@@ -28,12 +28,17 @@ async def ask_bus(gateway: Gateway, caller: Caller, request: Message) -> None:
     if not isinstance(bus, _Answering):
         raise ControlError(f"the running gateway has no meters on the bus {name!r}; reload the sheet")
     answer = asyncio.create_task(bus.answer(field(request, "request", dict)))
+    staying = asyncio.create_task(caller.stay())  # an archive may hold the line for an hour
     try:
-        while not (await asyncio.wait([answer], timeout=_LOOK))[0]:
+        while not answer.done():
+            await asyncio.wait([answer, staying], timeout=_LOOK, return_when=asyncio.FIRST_COMPLETED)
+            if staying.done():
+                staying.result()
             if gateway.buses.get(name) is not bus:
                 raise _closed(name)
     finally:
         answer.cancel()
+        staying.cancel()
     await caller.send({"answer": answer.result()})
 
 
