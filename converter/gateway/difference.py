@@ -12,7 +12,7 @@ from typing import Any
 
 from converter.lines.settings import Endpoint
 from converter.sheet.keys.scalars import spell_duration
-from converter.sheet.settings import MASK, PointEntry, Secret, Sheet
+from converter.sheet.settings import MASK, Bus, PointEntry, Secret, Sheet
 
 FILE_NAME = "last-sheet.jsonl"
 FORMAT_VERSION = 1
@@ -24,7 +24,7 @@ _SECRET = "\0"  # starts the text of a secret
 _SECTIONS = ("iec104", "iec101", "outstation", "web")
 _ADDRESS = ("common_address", "ioa")
 _SHOWN_OF_NEW = ("device", "name", "kind", "element", "address", "port", "listen")
-_AS_IN_SHEET = {"line": "", "timing": "timers"}
+_AS_IN_SHEET = {"line": ""}
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ def outline(sheet: Sheet) -> Iterator[tuple[str, Keys]]:
         if (section := getattr(sheet, name)) is not None:
             yield name, _keys(section)
     for name, bus in sheet.buses.items():
-        yield f"bus {name}", _keys(bus, "name")
+        yield f"bus {name}", _keys(bus, "name", "timing") | _timers(bus)
     for device in sheet.devices:
         yield f"device {device.name}", _keys(device, "name")
         for entry in (*device.entries(), *device.archives):
@@ -92,6 +92,12 @@ def recall(state_dir: Path) -> Outline | None:
 
 def _point(entry: Any) -> str:
     return f"point {entry.common_address}/{entry.ioa}"
+
+
+def _timers(bus: Bus) -> Keys:
+    """Under their names in a sheet. The others follow from these and from `baud`."""
+    timers = {"ta": bus.timing.reply, "tc": bus.timing.block, "ts": bus.timing.telegram}
+    return {f"timers.{name}": _text(value) for name, value in timers.items()}
 
 
 def _label(keys: Keys) -> str:
