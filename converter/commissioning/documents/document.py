@@ -1,5 +1,6 @@
 """A document as plain tables, and its two file formats."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,6 +14,8 @@ SUFFIXES = (".html", ".htm", ".xlsx")
 
 Cell = str | int
 
+_FIGURES = re.compile(r"[-0-9.,…→/ ]{4,50}")
+
 _STYLE = """
 @page { size: A4 landscape; margin: 14mm; }
 body { margin: 1.5rem; font: 8pt/1.3 system-ui, sans-serif; color: #000; background: #fff; }
@@ -22,7 +25,7 @@ table { border-collapse: collapse; }
 th, td { padding: .2em .5em; border: 1px solid #999; text-align: left; vertical-align: top;
          white-space: pre-line; overflow-wrap: break-word; max-width: 22em; }
 th { background: #eee; }
-td:nth-child(3) { white-space: nowrap; }
+.figures { white-space: nowrap; }
 tr, .signatures { break-inside: avoid; }
 .signatures { width: 100%; table-layout: fixed; }
 .signatures td { height: 3.5em; }
@@ -92,7 +95,13 @@ def _html(document: Document) -> str:
 
 
 def _html_row(tag: str, cells: Sequence[Cell]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{escape(_text(cell))}</{tag}>' for cell in cells)}</tr>"
+    return f"<tr>{''.join(_html_cell(tag, _text(cell)) for cell in cells)}</tr>"
+
+
+def _html_cell(tag: str, text: str) -> str:
+    """Octets or a scale are misread when they are broken over two lines."""
+    style = ' class="figures"' if _FIGURES.fullmatch(text) else ""
+    return f"<{tag}{style}>{escape(text)}</{tag}>"
 
 
 def _workbook(document: Document) -> bytes:

@@ -95,6 +95,7 @@ def _iec104(server: Iec104Settings, say: Language) -> Iterator[Fact]:
     yield from _widths(Widths())
     for group in server.groups:
         limit = f" ({say('Read-only')})" * group.read_only
+        limit += f" ({say('only the file tunnel, no events')})" * group.tunnel_only
         yield "Redundancy group", f"{group.name}: {', '.join(map(str, group.allow))}{limit}"
 
 
