@@ -42,8 +42,11 @@ def command(
         raise click.UsageError("give an address and a value, like 101/201 12.5")
     with reporting_refusals():
         if release:
-            released = ", ".join(ask(path, "release", address=address)["released"])
+            answer = ask(path, "release", address=address)
+            released = ", ".join(answer["released"])
             say(f"Released {released}. The true value is sent." if released else "Nothing was forced.")
+            if answer["wait_is_over"]:
+                say("The wait for a late test command is over.")
             return
         answer = ask(path, "force", address=address, value=value, quality=quality, duration=duration)
     say(f"{answer['point']} is forced to {answer['value']} for {duration:g} s.")

@@ -18,6 +18,7 @@ from converter.commissioning.point_test.results import Results
 from converter.commissioning.point_test.session import Session, stored_results
 from converter.control.client import Conversation
 from converter.control.messages import ControlError
+from converter.gateway.command_guard import AFTERMATH
 from converter.gateway.logs import printable
 from converter.sheet.settings import Sheet
 
@@ -96,6 +97,11 @@ def _test(
         say(f"Points so far: {summary(results, Language('en'))}.")
         say("Until this test ends, the gateway refuses every set-point and command. Ctrl-C interrupts it.")
         Dialogue(session, results, sheet.timezone, as_good, say, _ask).run(chosen or results.open_points())
+    if session.awaits_command:
+        say("Tell the control centre to send no test command any more. In case one is under way, commands")
+        say(f"are refused for another {AFTERMATH / 60:g} min; `force {path} --release` ends that earlier.")
+    else:
+        say("The test has ended. Tell the control centre to send no test command any more.")
     return results
 
 

@@ -43,5 +43,8 @@ def say_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 def fetch_status(path: Path) -> Message:
     """Raises ControlError."""
     with Conversation(path, "status") as conversation:
-        station = conversation.receive()
-        return station | {"points": [point for part in conversation.parts() for point in part["points"]]}
+        station: Message = conversation.receive() | {"points": [], "valueless_points": []}
+        for part in conversation.parts():
+            for name, points in part.items():
+                station[name] += points
+        return station

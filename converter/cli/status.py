@@ -7,7 +7,7 @@ import click
 
 from converter.cli.running import fetch_status, reporting_refusals, say, say_table, sheet_argument
 from converter.control.messages import Message
-from converter.gateway.wording import age_text, explanation
+from converter.gateway.wording import age_text, explanation, type_numbers
 
 _ANSWERING = {True: "answering", False: "failed", None: "unknown"}
 
@@ -28,10 +28,12 @@ def command(path: Path, output_format: str, not_good: bool) -> None:
         station = fetch_status(path)
     count, good = len(station["points"]), sum(map(_is_good, station["points"]))
     if not_good:
-        station["points"] = [point for point in station["points"] if not _is_good(point)]
+        station["points"] = [point for point in station["points"] if point["reason"] or not _is_good(point)]
+        station["valueless_points"] = []
     if output_format == "json":
         click.echo(json.dumps(station, indent=2))
         return
+    station["points"] += station["valueless_points"]
     station["points"].sort(key=lambda point: (point["common_address"], point["ioa"]))
     name = station["name"] or path.name
     say(f"{name}: dsfg-converter {station['release']}, running for {age_text(station['uptime'])}")
@@ -43,9 +45,7 @@ def command(path: Path, output_format: str, not_good: bool) -> None:
             say()
             say_table(headings.split(), [cells(item) for item in station[part]])
     say()
-    say(
-        f"{good} of {count} values are good. Set-points, commands and files have no value and are not listed."
-    )
+    say(f"{good} of {count} values are good.")
 
 
 def _is_good(point: Message) -> bool:
@@ -69,9 +69,13 @@ def _channel(channel: Message) -> list[str]:
 
 
 def _point(point: Message) -> list[str]:
+    address = f"{point['common_address']}/{point['ioa']}"
+    if "types" in point:
+        remark = "set-point or command" if point["kind"] == "setpoint" else "file"
+        return [address, type_numbers(point["types"]), point["device"], point["name"], "", "", "", remark]
     why = explanation(point["reason"], point["raw"])
     return [
-        f"{point['common_address']}/{point['ioa']}",
+        address,
         str(point["type"]),
         point["device"],
         point["name"],

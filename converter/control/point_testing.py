@@ -1,4 +1,4 @@
-"""The gateway's part in a point test. Whatever it has changed ends with the connection."""
+"""The gateway's part in a point test. Its forces end with the connection."""
 
 import asyncio
 import json
@@ -6,7 +6,6 @@ import math
 import os
 from collections.abc import Iterator
 from decimal import Decimal
-from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -36,15 +35,15 @@ async def send_results(gateway: Gateway, caller: Caller, request: Message) -> No
 
 
 async def point_test(gateway: Gateway, caller: Caller, request: Message) -> None:
-    if gateway.forces.tester is not None:
-        raise ControlError(f"a point test is running already, by {gateway.forces.tester}")
+    if (tester := gateway.command_guard.tester) is not None:
+        raise ControlError(f"a point test is running already, by {tester}")
     test = _Test(gateway, caller)
     try:
         if field(request, "restart", bool, False):
             await test.set_results_aside()
         await caller.send({"user": caller.user})
         await send_results(gateway, caller, request)
-        test.refuse_commands()
+        test.is_heard = True
         while True:
             async with asyncio.timeout(IDLE_LIMIT):
                 message = await caller.receive()
@@ -61,28 +60,22 @@ class _Test:
         self._caller = caller
         self._log = gateway.sheet.state_dir / LOG_NAME
         self._forced: Address | None = None
-        gateway.forces.tester = f"user {caller.user}"
+        self._awaits_command = False
+        self.is_heard = False  # the caller has had the stored results, and takes news
+        gateway.command_guard.begin(f"user {caller.user}", self._witness)
         record_change(caller.name, "began a point test; every set-point and command is refused")
-
-    def refuse_commands(self) -> None:
-        """All of them: a control centre with a wrong address is just what the test is there to find."""
-        for setpoint in (entry for device in self._gateway.sheet.devices for entry in device.setpoints):
-            place = setpoint.common_address, setpoint.ioa
-            self._gateway.outstation.setpoints.under_test[place] = partial(self._witness, setpoint)
-        self._gateway.reload_listeners.add(self.refuse_commands)
 
     def end(self) -> None:
         self._release()
-        self._gateway.reload_listeners.discard(self.refuse_commands)
-        self._gateway.outstation.setpoints.under_test.clear()
-        self._gateway.forces.tester = None
-        record_change(self._caller.name, "ended the point test")
+        self._gateway.command_guard.end(self._caller.name, self._awaits_command)
 
     async def obey(self, message: Message) -> Message:
         if "force" in message:
             return self._force(message)
         if "record" in message:
             await asyncio.to_thread(_append, self._log, field(message, "record", dict))
+        elif "awaits_command" in message:
+            self._awaits_command = field(message, "awaits_command", bool)
         else:
             self._release()
         return {}
@@ -122,7 +115,8 @@ class _Test:
         command = {"peer": peer, "type_id": type_id, "verb": verb, "fault": fault}
         value = "(secret)" if wire is None else _command_text(setpoint, type_id, wire)
         place = [setpoint.common_address, setpoint.ioa]
-        self._caller.offer({"received": place, "command": command | {"value": value}})
+        if self.is_heard:
+            self._caller.offer({"received": place, "command": command | {"value": value}})
 
 
 def _command_text(setpoint: SetpointEntry, type_id: int, wire: float) -> str:

@@ -23,10 +23,13 @@ _SLICE = 200  # points between two turns of the loop
 
 async def send_status(gateway: Gateway, caller: Caller, request: Message) -> None:
     await caller.send(status_data.station(gateway))
-    points = status.points(gateway)
-    while part := [status_data.point(point) for point in islice(points, _SLICE)]:
-        await caller.send({"points": part})
-        await asyncio.sleep(0)
+    for name, points in (
+        ("points", map(status_data.point, status.points(gateway))),
+        ("valueless_points", map(status_data.valueless_point, status.valueless_points(gateway.sheet))),
+    ):
+        while part := list(islice(points, _SLICE)):
+            await caller.send({name: part})
+            await asyncio.sleep(0)
     await caller.send({"end": True})
 
 
@@ -54,8 +57,11 @@ async def force(gateway: Gateway, caller: Caller, request: Message) -> None:
 
 async def release(gateway: Gateway, caller: Caller, request: Message) -> None:
     forces = gateway.forces
-    places = list(forces.active) if request.get("address") is None else [address(request, "address")]
-    await caller.send({"released": [spell(place) for place in places if forces.release(place, caller.name)]})
+    is_for_all = request.get("address") is None
+    places = list(forces.active) if is_for_all else [address(request, "address")]
+    released = [spell(place) for place in places if forces.release(place, caller.name)]
+    wait_is_over = is_for_all and gateway.command_guard.end_aftermath(caller.name)
+    await caller.send({"released": released, "wait_is_over": wait_is_over})
 
 
 async def resend(gateway: Gateway, caller: Caller, request: Message) -> None:

@@ -53,5 +53,18 @@ def point(point: status.PointStatus) -> Message:
     }
 
 
+def valueless_point(point: status.ValuelessPoint) -> Message:
+    return {
+        "common_address": point.common_address,
+        "ioa": point.ioa,
+        "types": point.type_ids,
+        "kind": point.kind,
+        "device": point.device,
+        "name": point.name or point.element or point.kind.capitalize(),
+        "element": point.element,
+        "unit": point.unit,
+    }
+
+
 def _channel(channel: status.ChannelStatus) -> Message:
     return asdict(channel) | {"peers": [{"name": name, "state": state} for name, state in channel.peers]}

@@ -17,7 +17,8 @@ from converter.sources.source import OpenBus
 
 
 def stays_open(gateway: Gateway, bus: Bus) -> bool:
-    return bus.name in gateway.buses and gateway.buses[bus.name].can_change(bus)
+    present = gateway.buses.get(bus.name)
+    return present is not None and gateway.is_running(present) and present.can_change(bus)
 
 
 class Changeover:
@@ -63,13 +64,12 @@ class Changeover:
         gateway.set_taps()
         gateway.points.start(gateway.outstation)
         gateway.outstation.prune(gateway.points.note_keys)
-        for listener in gateway.reload_listeners:
-            listener()
+        gateway.command_guard.change(sheet)
 
         if has_new_101 and gateway.iec101 is not None:
             gateway.iec101.start()
         for bus in opened:
-            gateway.run_bus(bus)
+            gateway.run_bus(bus, by_reload=True)
 
     async def _prepare_buses(self, undo: contextlib.AsyncExitStack) -> None:
         """All dial-in ports are given up before any is taken, since one may pass from bus to bus."""

@@ -39,7 +39,6 @@ class Force:
 class Forces:
     def __init__(self, outstation: Outstation, clock: Clock) -> None:
         self.active: dict[Address, Force] = {}
-        self.tester: str | None = None  # who runs a point test
         self._outstation = outstation
         self._clock = clock
 

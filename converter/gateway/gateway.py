@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequen
 from pathlib import Path
 from typing import Any
 
+from converter.gateway.command_guard import CommandGuard
 from converter.gateway.forces import Forces
 from converter.gateway.logs import audit_files
 from converter.gateway.points import Points
@@ -68,8 +69,9 @@ class Gateway:
         self._tunnel = Tunnel(self.outstation, loop, ())
         self.route_tunnel()
         self.forces = Forces(self.outstation, loop)
+        self.command_guard = CommandGuard(sheet, self.outstation.setpoints, loop)
         self.followers: list[Follower] = []
-        self.reload_listeners: set[Callable[[], None]] = set()  # called in the turn that changes the sheet
+        self.reload_was_refused = False
         self._captures: list[Callable[[bytes], None]] = []
         self._bus_tasks: dict[OpenBus, asyncio.Task[None]] = {}
         self._ended: asyncio.Future[None] = loop.create_future()
@@ -100,9 +102,22 @@ class Gateway:
         if self.iec101 is not None and self.sheet.iec101 is not None:
             self.iec101.tap = recorder.tap101(self.sheet.iec101) if recorder else None
 
-    def run_bus(self, bus: OpenBus) -> None:
-        task = self._bus_tasks[bus] = asyncio.create_task(bus.run())
-        task.add_done_callback(lambda _: None if task.cancelled() else self.stop(task.exception()))
+    def run_bus(self, bus: OpenBus, *, by_reload: bool = False) -> None:
+        """A bus that gives up ends a start. After a reload it only stays closed, since all else is sound."""
+
+        def ended(task: asyncio.Task[None]) -> None:
+            if task.cancelled():
+                return
+            if by_reload and isinstance(error := task.exception(), BusError):
+                log.error("%s; the bus stays closed until the next reload", error)
+            else:
+                self.stop(task.exception())
+
+        self._bus_tasks[bus] = asyncio.create_task(bus.run())
+        self._bus_tasks[bus].add_done_callback(ended)
+
+    def is_running(self, bus: OpenBus) -> bool:
+        return bus in self._bus_tasks and not self._bus_tasks[bus].done()
 
     async def stop_bus(self, bus: OpenBus) -> None:
         if (task := self._bus_tasks.pop(bus, None)) is not None:
@@ -157,6 +172,7 @@ class Gateway:
 
     async def _close(self) -> None:
         self.forces.close()
+        self.command_guard.close()
         async with contextlib.AsyncExitStack() as steps:  # the last one first
             steps.callback(self.points.close)
             for link in (self.iec104, self.iec101):

@@ -48,8 +48,11 @@ def cautions(gateway: Gateway) -> list[str]:
     forces, clock = gateway.forces, gateway.outstation.time
     if clock.problem:
         found.append(f"time tags {'may be wrong' if clock.valid else 'are invalid'}: {clock.problem}")
-    if forces.tester is not None:
-        found.append(f"{forces.tester} runs a point test, so every set-point and command is refused")
+    if gateway.reload_was_refused:
+        found.append(
+            "the last reload was refused, so the old sheet still applies; `reload --dry-run` says why"
+        )
+    found += filter(None, [gateway.command_guard.describe()])
     found += [f"point {spell(one)} is {forces.describe(one)}" for one in islice(forces.active, MAX_NAMED)]
     if len(forces.active) > MAX_NAMED:
         found.append(f"{len(forces.active) - MAX_NAMED} more points are forced")

@@ -1,5 +1,7 @@
 """What a changed sheet would change, and what that would cost. Nothing here changes anything."""
 
+import asyncio
+import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,7 +15,11 @@ from converter.iec.link101.driver import CHANNEL
 from converter.iec.link104.server import channel_names
 from converter.iec.points import Point
 from converter.iec.store.preview import would_drop
-from converter.sheet.settings import Sheet
+from converter.sheet.settings import Bus, Sheet
+from converter.sources.source import OpenBus
+
+_LISTENING = 2.5  # a link reports its counters once a second
+_LOOK = 0.1
 
 
 @dataclass(slots=True)
@@ -35,6 +41,34 @@ def preview(gateway: Gateway, sheet: Sheet, points: list[Point], found: list[str
     dropped = gateway.outstation.would_drop(points, _channels(sheet), sheet.outstation.queue_size)
     costs = [*_interruptions(gateway, sheet), *_losses(dropped)]
     return Preview(found, costs, dropped.total(), list(_obstacles(gateway, sheet, points)))
+
+
+async def rival_masters(gateway: Gateway, sheet: Sheet) -> list[str]:
+    """An obstacle for each line that the sheet would lead while we can hear its master. Takes a moment."""
+    led = {_device(bus): name for name, bus in sheet.buses.items() if bus.role == "master"}
+    obstacles = []
+    for bus in list(gateway.buses.values()):
+        name = led.get(_device(bus.settings))
+        if name is not None and bus.settings.role != "master" and await _hears_polls(bus):
+            obstacles.append(f"bus {name} already has a master; remove `role: master`")
+    return obstacles
+
+
+def _device(bus: Bus) -> str:
+    """A port may have several names."""
+    return os.path.realpath(bus.line.port)
+
+
+async def _hears_polls(bus: OpenBus) -> bool:
+    def polls() -> int:
+        return counters.polls if (counters := bus.health.counters) else 0
+
+    before = polls()
+    for _ in range(round(_LISTENING / _LOOK)):
+        await asyncio.sleep(_LOOK)
+        if polls() > before:
+            return True
+    return False
 
 
 def preview_start(sheet: Sheet) -> Preview:

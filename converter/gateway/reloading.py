@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from converter.gateway import difference
@@ -11,7 +11,7 @@ from converter.gateway.changeover import Changeover
 from converter.gateway.forces import record_change
 from converter.gateway.gateway import Gateway, GatewayError
 from converter.gateway.points import points_of
-from converter.gateway.preview import Preview, changes, events, preview
+from converter.gateway.preview import Preview, changes, events, preview, rival_masters
 from converter.iec.link104.server import ListenError
 from converter.iec.points import Point
 from converter.sheet.loader import check_file
@@ -25,6 +25,10 @@ log = logging.getLogger(__name__)
 
 class ReloadError(Exception):
     """Nothing has changed. The text is for the user, and may have several lines."""
+
+    def __init__(self, text: str, reasons: Sequence[str] = ()) -> None:
+        super().__init__(text)
+        self.reasons = reasons or text.split("\n")  # for the log and the page, which quote no sheet
 
 
 class Reloader:
@@ -73,14 +77,16 @@ class Reloader:
             try:
                 outcome = await self._apply(may_drop)
             except ReloadError as error:
-                for line in f"{who}: the reload is refused, and nothing has changed:\n{error}".split("\n"):
-                    log.error("%s", line)
+                self._gateway.reload_was_refused = True
+                for reason in error.reasons:
+                    log.error("%s: the reload is refused, and nothing has changed: %s", who, reason)
                 return error
             except Exception:
                 log.exception("The reload failed")
                 fault = "stopping after an internal fault in a reload; please report the gateway's log"
                 self._gateway.stop(GatewayError(fault))  # it may be half changed
                 return ReloadError(fault)
+            self._gateway.reload_was_refused = False
             _record(who, self.path, outcome)
             if outcome.changes:
                 await self._first_outline
@@ -108,11 +114,13 @@ class Reloader:
         """In threads, since a large sheet takes seconds, and alarms must go on."""
         checked = await asyncio.to_thread(check_file, path, at_station=True)
         if (sheet := checked.sheet) is None:
-            raise ReloadError("\n".join(problem.render() for problem in checked.errors))
+            quoted = "\n".join(problem.render() for problem in checked.errors)
+            raise ReloadError(quoted, [str(problem) for problem in checked.errors])
         points = await asyncio.to_thread(points_of, sheet)
         found = await asyncio.to_thread(changes, self._gateway.sheet, sheet)
         with _refusing():
             outcome = preview(self._gateway, sheet, points, found)
+        outcome.obstacles += await rival_masters(self._gateway, sheet)
         outcome.warnings = [str(problem) for problem in checked.warnings]
         return sheet, points, outcome
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from converter.gateway.diagnostics import DiagnosticOutput
 from converter.gateway.gateway import Gateway
-from converter.iec.asdu import TypeId
+from converter.iec.asdu import FILE_TYPES, TypeId
+from converter.iec.commands import command_types
 from converter.iec.elements import EVENT_TYPES
 from converter.iec.points import CounterQuality, Kind, Quality
 from converter.mapping.archives.output import ArchiveOutput
@@ -18,10 +19,11 @@ from converter.mapping.outputs import OnlineOutput, Output
 from converter.mapping.scaling import NORMALIZED_ONE
 from converter.mapping.totals import TotalOutput
 from converter.polling.reading import Reading
-from converter.sheet.settings import Event, Measurement
+from converter.sheet.settings import Event, Measurement, Sheet
 from converter.sources.source import BusHealth, OpenBus
 
 OWN_DEVICE = "Gateway"  # stands as the device of the diagnostic points
+_FILE_TYPES = tuple(sorted(map(int, FILE_TYPES)))
 
 
 class PointStatus(NamedTuple):
@@ -46,6 +48,19 @@ class PointStatus(NamedTuple):
     @property
     def has_value(self) -> bool:
         return self.age is not None or not self.quality & (Quality.INVALID | Quality.NOT_TOPICAL)
+
+
+class ValuelessPoint(NamedTuple):
+    """A set-point, a command or a file."""
+
+    device: str
+    name: str
+    element: str
+    kind: str  # setpoint, tunnel or attention
+    common_address: int
+    ioa: int
+    unit: str
+    type_ids: tuple[int, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,6 +104,23 @@ def _true_points(gateway: Gateway) -> Iterator[PointStatus]:
         yield _point(gateway, archived.device.name, archived, now)._replace(behind=behind)
     for own in gateway.points.diagnostics.outputs:
         yield _own_point(OWN_DEVICE, own.condition.replace("_", " ").capitalize(), "diagnostic", own)
+
+
+def valueless_points(sheet: Sheet) -> Iterator[ValuelessPoint]:
+    """Together with `points`, all that the sheet has."""
+    for device in sheet.devices:
+        for entry in device.setpoints:
+            types = tuple(map(int, command_types(entry.type, sheet.outstation)))
+            address = entry.common_address, entry.ioa
+            yield ValuelessPoint(
+                device.name, entry.name, entry.element, "setpoint", *address, entry.unit, types
+            )
+        if (tunnel := device.tunnel) is not None:
+            for kind, ioa in (("tunnel", tunnel.ioa), ("attention", tunnel.attention_ioa)):
+                if ioa:
+                    yield ValuelessPoint(
+                        device.name, "", "", kind, device.common_address, ioa, "", _FILE_TYPES
+                    )
 
 
 def devices(gateway: Gateway) -> list[DeviceStatus]:

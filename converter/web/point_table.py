@@ -6,11 +6,9 @@ from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 
-from converter.commissioning.listing import Listed, list_points
 from converter.gateway import status
 from converter.gateway.gateway import Gateway
 from converter.gateway.wording import octets, quality_words, severity
-from converter.iec.asdu import TypeId
 from converter.iec.points import Quality
 from converter.sheet.settings import Sheet
 
@@ -46,9 +44,7 @@ class Row:
 
 @dataclass(slots=True)
 class ValuelessRow:
-    """A set-point, a command or a file."""
-
-    point: Listed
+    point: status.ValuelessPoint
     text: str
     is_good = True
 
@@ -116,15 +112,11 @@ class PointTable:
                 if sheet is not self._gateway.sheet:
                     return
         if is_new:
-            listed = await asyncio.to_thread(_valueless_points, sheet)
+            listed = await asyncio.to_thread(list, status.valueless_points(sheet))
             self.valueless = [ValuelessRow(point, _text(point, point.type_ids)) for point in listed]
         self.rows, self.tally, self._sheet, self._swept = rows, Counter(), sheet, now
         for (device, quality), count in tally.items():
             self.tally[device, severity(quality)] += count
-
-
-def _valueless_points(sheet: Sheet) -> list[Listed]:
-    return [point for point in list_points(sheet) if point.type_ids[0] >= TypeId.SINGLE_COMMAND]
 
 
 def _identity(point: status.PointStatus) -> tuple[object, ...]:
@@ -136,7 +128,7 @@ def _new_row(point: status.PointStatus, former: Row | None) -> Row:
     return Row(point, text) if former is None else Row(point, text, former.trend, former.read_at)
 
 
-def _text(point: status.PointStatus | Listed, type_ids: tuple[int, ...]) -> str:
+def _text(point: status.PointStatus | status.ValuelessPoint, type_ids: tuple[int, ...]) -> str:
     types = " ".join(f"type:{number:d};" for number in type_ids)
     addresses = f"{point.common_address}/{point.ioa} octets:{octets(point.ioa)};"
     return f"{point.device} {point.name} {point.element} {point.kind} {addresses} {types}".casefold()

@@ -9,6 +9,7 @@ import urllib.request
 from click.testing import CliRunner
 
 from converter.cli import validate
+from converter.commissioning import bus_survey
 from converter.commissioning.listing import count_points
 from converter.sheet.loader import load_sheet
 from tests.control.station import await_good
@@ -40,6 +41,7 @@ def test_from_an_unknown_bus_to_the_handover(tmp_path, monkeypatch):
     etc.mkdir()
     home.mkdir()
     monkeypatch.chdir(home)
+    monkeypatch.setattr(bus_survey, "MASTER_PATIENCE", 0.1)  # the simulated master is no device
     site.path = sheet = etc / "north.yaml"
     site.station.device("A").stop_routines()
     site.station.device("A").pin("bdde", "43.305")

@@ -117,6 +117,7 @@ def test_a_force_shows_in_healthz_and_is_taken_back_after_a_crash(tmp_path):
         site.gateway.kill()
         assert "no gateway is running" in call("status", site.path, code=1).stderr
         site.station.device("A").faults.dead = True  # so that no reading can mend it
+        site.path.write_text(site.path.read_text().partition("web:")[0])  # a quicker start
         site.gateway.start()
         assert sent(site.centre(), 2) == (100, 0)
         assert not points(site)[2]["forced"]

@@ -26,7 +26,10 @@ REFUSED = 0x47
 class Engineer:
     def __init__(self, sheet, record):
         command = [sys.executable, "-m", "converter", "point-test", sheet, "-o", record]
+        # A test run in the background ignores Ctrl-C, and a child would inherit that.
+        former = signal.signal(signal.SIGINT, signal.default_int_handler)
         self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+        signal.signal(signal.SIGINT, former)
 
     def read(self, words):
         text = b""
@@ -48,7 +51,7 @@ class Engineer:
 
 def table_rows(path):
     rows = re.findall(r"<tr>(.*?)</tr>", path.read_text("utf-8"), re.DOTALL)
-    return [[unescape(cell) for cell in re.findall(r"<t[dh]>(.*?)</t", row, re.DOTALL)] for row in rows]
+    return [[unescape(cell) for cell in re.findall(r"<t[dh][^>]*>(.*?)</t", row, re.DOTALL)] for row in rows]
 
 
 def by_ioa(path):
@@ -124,6 +127,20 @@ def test_a_test_is_interrupted_resumed_and_recorded(site, tmp_path):
     assert ["Leitstelle", "", "", ""] in table_rows(record)
 
 
+def test_a_test_command_that_comes_after_the_test_broke_off_is_not_written(site, tmp_path):
+    writes = list(site.station.device("A").writes)
+    with drained_centre(site) as centre:
+        answer = call("point-test", site.path, "-o", tmp_path / "r.html", "--point", "1/5", input="", code=1)
+        assert "refused for another 5 min" in answer.stdout
+        wait_for(lambda: "a test command may still come" in status(site)["notes"][-1])
+        call("reload", site.path)
+        centre.send(setpoint(5, 3.5))
+        assert centre.expect(ioa=5, type=50).cause == REFUSED and site.station.device("A").writes == writes
+        assert "late test command is over" in call("force", site.path, "--release").stdout
+        centre.send(setpoint(5, 3.5))
+        assert centre.expect(ioa=5, type=50).cause == 7
+
+
 def test_a_yes_without_an_acknowledgement_is_no_pass_and_a_changed_point_is_tested_anew(
     site, tmp_path, monkeypatch
 ):
@@ -163,7 +180,10 @@ def test_the_handover_lists_every_point_the_link_and_the_nameplates(site, tmp_pa
 
 def test_without_a_gateway_the_handover_says_what_it_lacks(tmp_path):
     sheet, page = still_site(tmp_path).path, tmp_path / "handover.html"
+    group = "  groups: [{name: main, allow: [10.0.0.1]}, {name: files, allow: [10.0.0.2], tunnel_only: true}]"
+    sheet.write_text(sheet.read_text().replace("iec104:", f"iec104:\n{group}"))
     assert "no gateway is running" in call("report", sheet, "-o", page).stderr
+    assert ["Redundancy group", "files: 10.0.0.2/32 (only the file tunnel, no events)"] in table_rows(page)
     assert ["Nameplates", "not read, because the gateway was not running"] in table_rows(page)
 
 
@@ -179,6 +199,6 @@ def test_the_engineer_hears_at_once_that_the_gateway_has_ended_the_test(site):
     told = []
     with contextlib.closing(Session(site.path, False, told.append)) as session:
         assert site.gateway.stop() == 0
-        wait_for(lambda: any("commands are written to the devices again" in line for line in told))
+        wait_for(lambda: any("THE TEST IS OVER" in line for line in told))
         with pytest.raises(ControlError, match="has stopped"):
             session.release()

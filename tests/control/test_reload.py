@@ -4,10 +4,12 @@ import ssl
 import subprocess
 import sys
 import urllib.request
+from collections import Counter
 
 import pytest
 import trustme
 
+from converter.dsfg.bus.master import Master
 from converter.gateway import difference
 from converter.sheet.loader import check_text
 from tests.control.station import (
@@ -37,7 +39,31 @@ def site(site):
     call("reload", site.path, "--force")
 
 
-def test_a_reload_sends_what_is_new_and_leaves_the_rest_as_it_was(site):
+@pytest.fixture
+def polls(monkeypatch):
+    """The simulated master's polls of the gateway, as `answered` and `missed`."""
+    counts, call_next, hear_reply = Counter(), Master._call, Master._hear_reply
+    is_open = False
+
+    def calling(master, now):
+        nonlocal is_open
+        counts["missed"] += is_open
+        data = call_next(master, now)
+        is_open = data.startswith(b"x")
+        return data
+
+    def hearing(master, *reply):
+        nonlocal is_open
+        counts["answered"] += is_open
+        is_open = False
+        return hear_reply(master, *reply)
+
+    monkeypatch.setattr(Master, "_call", calling)
+    monkeypatch.setattr(Master, "_hear_reply", hearing)
+    return counts
+
+
+def test_a_reload_sends_what_is_new_and_leaves_the_rest_as_it_was(site, polls):
     device, link_process = site.station.device("A"), site.gateway.children()
     with drained_centre(site) as centre:
         centre.send(FREEZE)
@@ -63,6 +89,7 @@ def test_a_reload_sends_what_is_new_and_leaves_the_rest_as_it_was(site):
         assert centre.expect(ioa=4).value == 60
         assert [one.ioa for one in centre.seen[before:] if one.type < 45] == [7, 2, 4]
     assert site.gateway.children() == link_process and "added point 1/7" in audit(site)
+    assert polls["answered"] > 0 and polls["missed"] == 0
 
 
 def test_a_bad_sheet_or_a_taken_port_changes_nothing(site):
@@ -82,6 +109,36 @@ def test_a_bad_sheet_or_a_taken_port_changes_nothing(site):
         assert 7 not in {one.ioa for asdu in centre.interrogate(1) for one in objects(asdu)}
     Raw104(site.port).close()
     socket.create_server(("127.0.0.1", page)).close()
+    assert "unknown key 'treshold'" in site.gateway.log and "ioa: 2" not in site.gateway.log
+    site.path.write_text(text)
+    assert "the last reload was refused" in status(site)["notes"][-1]
+    call("reload", site.path)
+    assert "reload" not in str(status(site)["notes"])
+
+
+def test_a_second_master_is_refused_where_the_first_can_be_heard(site):
+    link_process = site.gateway.children()
+    edit(site, "address: X", "address: X\n    role: master")
+    assert "bus station already has a master" in call("reload", site.path, code=1).stderr
+    assert site.gateway.children() == link_process
+
+
+def test_a_master_found_on_a_new_bus_costs_only_that_bus(site, tmp_path):
+    other = still_site(tmp_path)
+    bus = (
+        f"  new: {{port: {tmp_path / 'bus'}, baud: 115200, address: X, timers: {{ta: 500ms}}, role: master}}"
+    )
+    edit(site, "iec104:", f"{bus}\niec104:")
+    site.path.write_text(site.path.read_text().replace("    common_", "    bus: station\n    common_"))
+    with other.station:
+        call("reload", site.path)
+        site.gateway.wait_for_log("the bus stays closed")
+        assert [problem for problem in status(site)["problems"] if "already has a master" in problem]
+        assert points(site)[2]["quality"] == "good"
+        assert "bus new reopened" in call("reload", site.path, "--dry-run").stdout
+        edit(site, ", role: master", "")
+        call("reload", site.path)
+        wait_for(lambda: status(site)["healthy"])
 
 
 def test_dropping_stored_events_needs_force(site):
@@ -124,7 +181,7 @@ def test_sighup_moves_the_listeners_and_adds_a_device_under_an_open_connection(s
         Raw104(site.port)
 
 
-def test_a_bus_with_another_line_reopens_and_a_101_link_comes_and_goes(site):
+def test_a_bus_with_another_line_reopens_and_a_101_link_comes_and_goes(site, polls):
     link_process = site.gateway.children()
     edit(site, "ts: 5s", "ts: 6s")
     edit(site, "devices:", "iec101: {port: no-such-port}\ndevices:")
@@ -132,6 +189,7 @@ def test_a_bus_with_another_line_reopens_and_a_101_link_comes_and_goes(site):
     site.station.device("B").pin("bdfe", "9.5")
     wait_for(lambda: points(site)[300]["value"] == "9.5")
     assert site.gateway.children() != link_process and len(site.gateway.children()) == 1
+    assert polls["missed"] > 0
     edit(site, "no-such-port", "no-such-port, baud: 19200")
     assert "Cost: the 101 link reopened" in call("reload", site.path).stdout
     (queue,) = [channel for channel in status(site)["channels"] if channel["name"] == "iec101"]

@@ -10,12 +10,15 @@ import pytest
 from click.testing import CliRunner
 
 from converter.cli.main import main
+from converter.commissioning import bus_survey
+from converter.commissioning.listing import list_points
 from converter.control import caller, tracing
 from converter.control.client import Conversation
 from converter.control.location import state_directory
 from converter.control.messages import MAX_REQUEST, ControlError
 from converter.control.server import MAX_CALLERS
 from converter.dsfg.telegram import Element, Kind, make_telegram
+from converter.sheet.loader import load_sheet
 from tests.control.station import SHEET, edit, points, status, still_site
 from tests.support.command import call, rows
 from tests.support.peers import require_program
@@ -56,7 +59,10 @@ def test_status_shows_values_in_the_unit_of_the_device(site):
     assert any(
         line.startswith("1/3 35 Run 1 Pressure 43 bar good") and "sent as 860" in line for line in lines
     )
-    assert lines[-1].startswith("5 of 5 values are good")
+    assert "1/5 50/63 Run 1 Substitute set-point or command" in lines
+    assert lines[-1] == "5 of 5 values are good."
+    listed = [point["ioa"] for part in ("points", "valueless_points") for point in status(site)[part]]
+    assert sorted(listed) == [point.ioa for point in list_points(load_sheet(site.path))]
     assert "secret" not in json.dumps(status(site))
 
 
@@ -132,7 +138,10 @@ def test_a_capture_begins_in_the_middle_of_a_connection(site, tmp_path):
     assert fields.split().count("100") == 3 and "13" in fields.split()
 
 
-def test_read_goes_through_the_gateway_and_a_write_does_not(site):
+def test_read_and_scan_go_through_the_gateway_and_a_write_does_not(site, monkeypatch):
+    monkeypatch.setattr(bus_survey, "MASTER_PATIENCE", 0.1)  # the simulated master is no device
+    found = rows(call("scan", "--sheet", site.path, "--format", "csv"))
+    assert [(row["station"], row["serial_number"]) for row in found] == [("A", "U24001"), ("B", "U24002")]
     (row,) = rows(call("read", "--sheet", site.path, "--device", "Run 1", "bdde", "--format", "csv"))
     assert row["value"] == "43"
     with Conversation(site.path, "bus", bus="station") as conversation:

@@ -110,6 +110,7 @@ class Dialogue:
             if self._session.wait(lambda: step.commands, COMMAND_WAIT):
                 break
             self._tell("  Nothing has been received for this address.")
+        self._session.settle()
         return step, answer
 
     def _answer(self, question: str) -> str:

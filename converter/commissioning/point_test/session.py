@@ -21,6 +21,7 @@ class Session:
     """A thread hears the gateway while the engineer thinks. Every call raises ControlError."""
 
     def __init__(self, sheet: Path, restart: bool, tell: Callable[[str], None]) -> None:
+        self.awaits_command = False
         self._tell = tell
         self._is_closed = False
         self._news = threading.Condition()
@@ -54,7 +55,14 @@ class Session:
         """Commands for this set-point are added to the step."""
         self.release()
         self._watched = [point.common_address, point.ioa], Step()
+        self._ask(awaits_command=True)
+        self.awaits_command = True
         return self._watched[1]
+
+    def settle(self) -> None:
+        """No command is expected any more. Without this the gateway refuses commands for a while yet."""
+        self._ask(awaits_command=False)
+        self.awaits_command = False
 
     def release(self) -> None:
         self._watched = None
@@ -101,7 +109,9 @@ class Session:
                 message, self._failure = {}, error
                 if not self._is_closed:  # now, and not only after the next answer
                     self._tell("")
-                    self._tell(f"THE TEST IS OVER, and commands are written to the devices again: {error}.")
+                    self._tell(
+                        f"THE TEST IS OVER, so tell the control centre to send no test command: {error}."
+                    )
             with self._news:
                 self._hear(message)
                 self._news.notify_all()
