@@ -15,14 +15,14 @@ devices:
     common_address: 1
     access_codes: ["secret0815"]
     indications:
-      - {name: Alarm, element: bhfc, ioa: 1, every: 1s}
+      - {name: Alarm, element: bhfc, ioa: 1, every: 200ms}
     measurements:
-      - {name: Flow, unit: m³/h, element: bba, ioa: 2, every: 1s, threshold: 10}
+      - {name: Flow, unit: m³/h, element: bba, ioa: 2, every: 200ms, threshold: 10}
       - name: Pressure
         unit: bar
         element: bdde
         ioa: 3
-        every: 1s
+        every: 200ms
         type: scaled
         scale: {x0: 0, x100: 50, y0: 0, y100: 1000}
     totals:
@@ -35,7 +35,7 @@ devices:
     address: B
     common_address: 1
     measurements:
-      - {name: Temperature, element: bdfe, ioa: 300, every: 1s}
+      - {name: Temperature, element: bdfe, ioa: 300, every: 200ms}
 """
 PINS = {"bhfc": "0", "bba": "100", "bdde": "43", "baaa": "1000", "aba": "=Works & <Sons>"}
 

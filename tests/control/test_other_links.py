@@ -96,6 +96,19 @@ def test_a_force_and_a_point_test_reach_a_101_centre(site):
     assert site.station.device("Near").writes == []
 
 
+def test_true_changes_behind_a_force_outlast_a_reload_of_the_101_link(site):
+    before = len(seen(site))
+    call("force", site.path, "1/1", "9")
+    for value in ("8.5", "1.5"):
+        apply_switch(site.station, f"Near:pin.bdde={value}")
+        wait_for(lambda: points(site)[1]["value"] == value)  # noqa: B023
+    edit(site, "parity: none", "parity: none, link_timeout: 9s")
+    assert "the 101 link reopened" in call("reload", site.path).stdout
+    call("force", site.path, "--release")
+    await_values(site, 1.5)
+    assert [one.value for one in seen(site)[before:] if one.ioa == 1][-3:] == [9, 8.5, 1.5]
+
+
 def test_a_reload_keeps_the_calls_of_unchanged_buses_and_makes_those_of_changed_ones_anew(site):
     def calls():
         """A meter is called anew for each readout, so it does not count."""

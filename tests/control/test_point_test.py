@@ -67,8 +67,8 @@ def test_a_test_is_interrupted_resumed_and_recorded(site, tmp_path):
     with drained_centre(site) as centre:
 
         def look(engineer, ioa, value, quality, answer):
-            engineer.read("[q]uit: ")
             centre.expect(ioa=ioa, value=value, quality=quality)
+            engineer.read("[q]uit: ")
             engineer.answer(answer)
 
         with Engineer(site.path, record) as engineer:
@@ -145,6 +145,7 @@ def test_a_yes_without_an_acknowledgement_is_no_pass_and_a_changed_point_is_test
     site, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(dialogue, "ACKNOWLEDGEMENT_WAIT", 0.1)
+    monkeypatch.setattr(dialogue, "SENDING_TIME", 0.1)
     record = tmp_path / "record.html"
     with drained_centre(site) as centre:
         call(

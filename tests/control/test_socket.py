@@ -5,6 +5,7 @@ import socket
 import stat
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
@@ -12,7 +13,7 @@ from click.testing import CliRunner
 from converter.cli.main import main
 from converter.commissioning import bus_survey
 from converter.commissioning.listing import list_points
-from converter.control import caller, tracing
+from converter.control import bus_service, caller, tracing
 from converter.control.client import Conversation
 from converter.control.location import state_directory
 from converter.control.messages import MAX_REQUEST, ControlError
@@ -116,7 +117,7 @@ def test_callers_are_limited(site):
 
 
 def test_a_trace_shows_one_device_and_leaves_the_log_alone(site):
-    lines = call("trace", site.path, "--device", "run 2", "--for", "1.5s").stdout.splitlines()
+    lines = call("trace", site.path, "--device", "run 2", "--for", "0.8s").stdout.splitlines()
     assert any("Z dsfg: " in line and "bdfe=8.5" in line for line in lines)
     assert not any("bba" in line for line in lines) and "bdfe=8.5" not in site.gateway.log
     assert "'Run 1' or 'Run 2'" in call("trace", site.path, "--device", "Q", code=1).stderr
@@ -169,3 +170,26 @@ async def test_what_a_caller_is_too_slow_for_is_dropped_and_counted():
     assert (count + message["dropped"], message["text"]) == (3000, "last")
     writer.close()
     other_end.close()
+
+
+async def test_a_readout_ends_when_its_caller_hangs_up():
+    asked, ended = asyncio.Event(), asyncio.Event()
+
+    async def answer(request):
+        asked.set()
+        try:
+            await asyncio.Future()
+        finally:
+            ended.set()
+
+    ours, theirs = socket.socketpair()
+    reader, writer = await asyncio.open_unix_connection(sock=ours)
+    gateway = SimpleNamespace(buses={"modem": SimpleNamespace(answer=answer)})
+    request = {"bus": "modem", "request": {}}
+    asking = asyncio.create_task(bus_service.ask_bus(gateway, caller.Caller(reader, writer), request))
+    await asked.wait()
+    theirs.close()
+    with pytest.raises(caller.HungUpError):
+        await asyncio.wait_for(asking, 5)
+    await ended.wait()
+    writer.close()
