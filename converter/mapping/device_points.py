@@ -8,7 +8,6 @@ from converter.iec.points import Point
 from converter.iec.station.outstation import Outstation
 from converter.mapping.events import EventOutput
 from converter.mapping.indications import ON, CommandState, IndicationOutput
-from converter.mapping.judging import judge
 from converter.mapping.measurements import MeasurementOutput
 from converter.mapping.outputs import OnlineOutput, Output, identity
 from converter.mapping.revision import NO_HOLD, Revision
@@ -96,8 +95,7 @@ class DevicePoints:
         for element in readings:
             for output in self.following(element):
                 if revision and isinstance(output, MeasurementOutput) and output in revision.held:
-                    number, _ = judge(readings[element], output.entry.data_type)
-                    if (hold := revision.judge(element, number, readings, begun)) is NO_HOLD:
+                    if (hold := revision.judge(output.entry, readings, begun)) is NO_HOLD:
                         output.take(readings, now)
                     else:
                         output.hold(readings, *hold)

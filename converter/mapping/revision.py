@@ -14,9 +14,11 @@ from decimal import Decimal
 from converter.iec.points import Quality
 from converter.iec.station.outstation import Outstation
 from converter.mapping.indications import IndicationOutput
+from converter.mapping.judging import judge
 from converter.mapping.measurements import MeasurementOutput
 from converter.mapping.outputs import UNTRUSTED
 from converter.polling.reading import Readings
+from converter.sheet.settings import Measurement
 
 Hold = tuple[Quality, str]
 
@@ -74,8 +76,12 @@ class Revision:
         if self._ended_at <= now:
             self._new_values_at = min(self._new_values_at, now)
 
-    def judge(self, element: str, number: Decimal | None, readings: Readings, begun: float) -> Hold:
+    def judge(self, entry: Measurement, readings: Readings, begun: float) -> Hold:
         """A value that came without the revision elements may be test gas that we do not know of yet."""
+        element = entry.element
+        number, quality = judge(readings[element], entry.data_type)
+        if quality & Quality.INVALID:  # a placeholder is no result, and so the value after it is no new one
+            number = None
         if (hold := self.hold) is not NO_HOLD:
             if hold is _IN_REVISION and number is not None and number != self._real.get(element, number):
                 self._test_gas[element] = number
@@ -88,9 +94,10 @@ class Revision:
         if element not in self._left_over:
             self._real[element] = number
             return NO_HOLD
-        if has_changed := self._left_over[element] not in (None, number):
+        is_test_gas = number == self._test_gas.get(element)
+        if has_changed := not is_test_gas and self._left_over[element] not in (None, number):
             self._test_gas.clear()
-        is_overdue = begun > self._ended_at + LONGEST_ANALYSIS and number != self._test_gas.get(element)
+        is_overdue = begun > self._ended_at + LONGEST_ANALYSIS and not is_test_gas
         if has_changed or is_overdue or begun > self._new_values_at or number == self._real.get(element):
             del self._left_over[element]
             self._real[element] = number

@@ -7,12 +7,10 @@ from dataclasses import asdict, replace
 
 from converter.iec.points import CounterQuality, Kind
 from converter.iec.station.outstation import Outstation
-from converter.mapping.freezes import Freeze, Sample, next_freeze, whole, wrap
+from converter.mapping.freezes import Freeze, Sample, next_freeze, whole
 from converter.mapping.outputs import Output, make_point
 from converter.polling.reading import Readings
 from converter.sheet.settings import Device, Total
-
-__all__ = ["TotalOutput", "whole", "wrap"]
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 A probe is a query for the nameplate. It tells a device that has failed from a query that it cannot answer.
 `TRANSITIONS` has all that the end of a query leads to. Besides, a device that appears on the bus is
-ANSWERING and one that vanishes is ABSENT, whatever it was before.
+ANSWERING, and one that vanishes or whose bus is opened again is ABSENT, whatever it was before.
 
 No state makes a point good. Only a reading does, and only for the point's `max_age`.
 """
@@ -33,7 +33,7 @@ class Action(Enum):
     PROBE = auto()  # the query's points are lost; find out whether the device is
     SEARCH = auto()  # the device lives, so search the failed query for the element at fault
     LOSE_ALL = auto()  # and start over after a pause
-    TRY_POINTS = auto()  # some devices ignore their nameplate
+    TRY_POINTS = auto()  # some devices ignore their nameplate; LOSE_ALL if no point is left to try
 
 
 # fmt: off

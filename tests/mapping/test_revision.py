@@ -96,3 +96,16 @@ def test_known_test_gas_stays_held_until_another_result_shows_that_the_device_wo
     assert rig.events(4000) == []
     rig.values["daba"] = "0.75"
     assert sorted(rig.events(21)) == [(1, 9, 0), (2, 0.75, 0)]
+
+
+@pytest.mark.parametrize(("between", "after"), [("0|||5", "9.5"), ("0", "9")])
+def test_test_gas_that_follows_a_placeholder_is_no_new_result(rig_for, between, after):
+    rig = rig_for(CALORIFIC, {"dei": "0", "daaa": "11"})
+    rig.values |= {"dei": "1", "daaa": "9"}
+    rig.run(20)
+    rig.values |= {"dei": "0", "daaa": between}
+    rig.attention("L"), rig.run(20)
+    rig.values["daaa"] = after
+    assert rig.events(30) == []
+    rig.values["daaa"] = "12"
+    assert rig.events(10) == [(1, 12, 0)]
