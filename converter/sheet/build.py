@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from converter.dsfg.characters import MASTER
+from converter.dsfg.telegram import is_secret
 from converter.dsfg.timing import BAUD_RATES, Timing
 from converter.iec.settings import (
     DEFAULT_GROUP,
@@ -84,6 +85,12 @@ def tls_files(tls: Fields) -> dict[str, str]:
     return {name: tls[name] for name in ("certificate", "key", "client_ca", "crl") if name in tls.values}
 
 
+def is_left_out(point: Fields) -> bool:
+    """A point on a recorder's CRC start value. Version 1.0.0 accepted it, so its sheet must still load."""
+    element = point.values.get("element") or ""
+    return element.startswith("c") and point.path[-2] != "setpoints" and is_secret(element)
+
+
 def _values(fields: Fields | None, *without: str) -> dict[str, Any]:
     return {name: value for name, value in fields.values.items() if name not in without} if fields else {}
 
@@ -129,7 +136,7 @@ def _device(device: Fields, top: Fields) -> Device:
             values[name] = section(**device[name].values)
     values["archives"] = ()
     for name, kind in _ENTRIES.items():
-        entries = [kind(**_point(point, device)) for point in device.each(name)]
+        entries = [kind(**_point(point, device)) for point in device.each(name) if not is_left_out(point)]
         values[name] = tuple(entry for entry in entries if not entry.archive)
         values["archives"] += tuple(entry for entry in entries if entry.archive)
     return Device(**values)

@@ -254,25 +254,27 @@ class Centre101(Centre):
         master, data = self._master, b""
         with suppress(BlockingIOError):
             data = self._disturbed(os.read(self._pty.descriptor, 4096))
-        resets = master.resets
+        resets, was_up = master.resets, master.is_up
         master.feed(b"" if self.absences else data, now)
         if master.resets > resets and self.connection is not None:
             # The station has ended the conversation. Start over too, or our open commands would go out later.
             self.hang_up(now)
             self._master.follow_reset()
             return
-        if master.is_up and self.connection is None and (master.resets or not self.is_balanced):
+        # A balanced station may send before our own direction is up.
+        is_ready = master.received or (master.is_up and (master.resets or not self.is_balanced))
+        if is_ready and self.connection is None:
             self._begin(now)
         while master.received:
             while self._unproven:
                 self._unproven.pop().acknowledged = now
             self._take(master.received.pop(0), monotonic())
             self._next_poll = now
-        if self.absences or (self.connection and not master.is_up):
-            self.hang_up(now)
-        elif now >= self._next_poll:
+        if not self.absences and now >= self._next_poll:
             self._next_poll = now + _PAUSE
             master.tick(now)
+        if self.absences or (self.connection and was_up and not master.is_up):
+            self.hang_up(now)
 
     def _new_master(self) -> Master101:
         return Master101(self._write, self.is_balanced, timeout=0.5, pause=0.0)

@@ -5,6 +5,7 @@ from decimal import Decimal
 from converter.dsfg.telegram import is_secret
 from converter.dsfg.values import BadValueError, DataType, format_number
 from converter.iec.points import Kind
+from converter.sheet.build import is_left_out
 from converter.sheet.checks.addresses import readbacks
 from converter.sheet.fields import Fields
 from converter.sheet.keys.definitions import METER, FormError
@@ -60,8 +61,10 @@ def check_counter_mode(top: Fields) -> None:
 def _check_not_secret(point: Fields) -> None:
     for key in ("element", "time_element"):
         if is_secret(element := point.values.get(key) or ""):
-            point.error(
-                key, f"{element} holds a secret of the device, which is never passed on; remove the point"
+            point.report(
+                "warning" if is_left_out(point) else "error",
+                key,
+                f"{element} holds a secret of the device, which is never passed on; remove the point",
             )
 
 

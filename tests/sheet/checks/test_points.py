@@ -2,6 +2,7 @@
 
 import pytest
 
+from converter.sheet.loader import check_text
 from tests.sheet.samples import measurement, only_problem, point, setpoint, sheet
 
 
@@ -51,7 +52,14 @@ def test_warnings(text, words):
     assert words in only_problem(text, "warning").message
 
 
-@pytest.mark.parametrize("element", ["add", "aad", "caafe", "cbaae"])
+@pytest.mark.parametrize("element", ["add", "aad"])
 def test_a_secret_of_the_device_is_no_point(element):
     text = point("measurements", f"element: {element}, ioa: 1, every: 5s")
     assert "holds a secret" in only_problem(text).message
+
+
+@pytest.mark.parametrize("element", ["caafe", "cbaae"])
+def test_a_recorders_secret_is_left_out_of_a_sheet_that_the_first_release_accepted(element):
+    text = point("measurements", f"element: {element}, ioa: 1, every: 5s")
+    assert "holds a secret" in only_problem(text, "warning").message
+    assert check_text(text).require().devices[0].measurements == ()
