@@ -6,6 +6,7 @@ import gc
 import logging
 import signal
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import click
@@ -18,10 +19,12 @@ from converter.gateway.reloading import Reloader
 from converter.gateway.traces import USUAL_LAYERS
 from converter.gateway.watchdog import start_watchdog
 from converter.iec.station.host_clock import is_synchronised
+from converter.lines.clock import Clock
 from converter.sheet.loader import check_file
 from converter.sheet.settings import Sheet
 from converter.web.host import PageHost
 
+_SWEEP_INTERVAL = 30.0
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 log = logging.getLogger(__name__)
@@ -92,9 +95,16 @@ async def _serve(path: Path, sheet: Sheet, pcap: Path | None, hang_ups: list[int
         # What exists now lives for ever, and looking it over again would stall the loop.
         gc.collect()
         gc.freeze()
+        _sweep_regularly(loop)
         start_watchdog(loop)
         await gateway.wait()
     log.info("Stopped")
+
+
+def _sweep_regularly(clock: Clock) -> None:
+    """Python counts objects, not bytes. Ended TLS connections are few and large, and would pile up."""
+    gc.collect()
+    clock.call_later(_SWEEP_INTERVAL, partial(_sweep_regularly, clock))
 
 
 @contextlib.contextmanager

@@ -170,4 +170,9 @@ def _is_too_long(evidence: Evidence, ioa: int, start: float, end: float) -> bool
         bool(one.written) and one.answer is None for one in _between(evidence.exchanges[device], start, end)
     )
     hindered = evidence.hindered(start, end, targets_of(device), (BUSY, NOISE, OVERRUNS))
+    if plan.bus_of(device) == plan.REMOTE:  # a DFÜ works in order, so a busy neighbour holds it up too
+        others = (other for other in range(plan.DEVICES) if other != device)
+        neighbours = [str(other) for other in others if plan.bus_of(other) == plan.REMOTE]
+        stalled = evidence.hindered(start, end, ())
+        hindered += evidence.hindered(start, end, neighbours, (BUSY,)) - stalled
     return end - start > STALE_AFTER + hindered + writes * plan.ANSWER_TIMEOUT
