@@ -29,6 +29,8 @@ from converter.sim.ports import PtyEnd
 from converter.sim.remote_line import ModemEnd
 from tests.support.command import call, rows
 from tests.support.gateway import GatewayProcess
+from tests.support.objects import objects
+from tests.support.raw104 import Raw104
 from tests.support.scada import Scada
 from tests.support.waiting import free_port, wait_for
 
@@ -96,10 +98,23 @@ def test_scan_validate_run_and_c104_sees_good_values_with_no_hand_edit(devices, 
         assert [str(device.timezone) for device in sheet.devices] == ["Europe/Berlin", "UTC", "UTC"]
         with GatewayProcess(path) as gateway:
             gateway.wait_for_log("we are polled")
+            take_first_entries(port, sheet)
             latest = [good_values(port, device) for device in sheet.devices]
     assert (latest[0][points["bdde"].ioa], latest[0][points["baaa"].ioa]) == (42.5, 123456)
     assert list(map(len, latest)) == [24, 8, 26]
     assert all(raw.split(b"\x1f")[6] == b"A" for device in devices for raw in device.received)
+
+
+def take_first_entries(port, sheet):
+    """A c104 point keeps its first type, and c104 drops the rest of an ASDU in which a point has another.
+
+    So one archive point's event must not reach the client that interrogates the others.
+    """
+    due = {(entry.common_address, entry.ioa) for device in sheet.devices for entry in device.archives}
+    with Raw104(port, w=1).start() as centre:
+        while due:
+            due -= {(one.common_address, one.ioa) for one in objects(centre.receive()) if one.cause == 3}
+        centre.interrogate(sheet.devices[0].common_address)  # the acknowledgements have arrived by its end
 
 
 def good_values(port, device):
