@@ -29,8 +29,6 @@ from converter.sim.ports import PtyEnd
 from converter.sim.remote_line import ModemEnd
 from tests.support.command import call, rows
 from tests.support.gateway import GatewayProcess
-from tests.support.objects import objects
-from tests.support.raw104 import Raw104
 from tests.support.scada import Scada
 from tests.support.waiting import free_port, wait_for
 
@@ -98,40 +96,40 @@ def test_scan_validate_run_and_c104_sees_good_values_with_no_hand_edit(devices, 
         assert [str(device.timezone) for device in sheet.devices] == ["Europe/Berlin", "UTC", "UTC"]
         with GatewayProcess(path) as gateway:
             gateway.wait_for_log("we are polled")
-            take_first_entries(port, sheet)
             latest = [good_values(port, device) for device in sheet.devices]
     assert (latest[0][points["bdde"].ioa], latest[0][points["baaa"].ioa]) == (42.5, 123456)
     assert list(map(len, latest)) == [24, 8, 26]
     assert all(raw.split(b"\x1f")[6] == b"A" for device in devices for raw in device.received)
 
 
-def take_first_entries(port, sheet):
-    """A c104 point keeps its first type, and c104 drops the rest of an ASDU in which a point has another.
+class OneStation(Scada):
+    """The events of the other devices come too, and their object addresses are the same."""
 
-    So one archive point's event must not reach the client that interrogates the others.
-    """
-    due = {(entry.common_address, entry.ioa) for device in sheet.devices for entry in device.archives}
-    with Raw104(port, w=1).start() as centre:
-        while due:
-            due -= {(one.common_address, one.ioa) for one in objects(centre.receive()) if one.cause == 3}
-        centre.interrogate(sheet.devices[0].common_address)  # the acknowledgements have arrived by its end
+    def _note(self, message):
+        if message.common_address == self.station.common_address:
+            super()._note(message)
 
 
 def good_values(port, device):
     """Waits until every point of the device is good."""
-    addresses = {device.online.ioa, *(entry.ioa for entry in (*device.entries(), *device.archives))}
-    with Scada(port, device.common_address) as scada:
+    interrogated = {
+        "Indication": c104.Type.M_SP_NA_1,
+        "Measurement": c104.Type.M_ME_NC_1,
+        "Event": c104.Type.M_ME_NB_1,
+        "Total": c104.Type.M_IT_TB_1,
+    }
+    types = {entry.ioa: interrogated[type(entry).__name__] for entry in (*device.entries(), *device.archives)}
+    types[device.online.ioa] = c104.Type.M_SP_NA_1
+    with OneStation(port, device.common_address, types) as scada:
 
         def all_good():
             scada.connection.interrogation(device.common_address)
             for action in (c104.Frz.FREEZE_WITHOUT_RESET, c104.Frz.READ):
                 scada.connection.counter_interrogation(device.common_address, freeze=action)
-            return {
-                point.io_address for point in scada.station.points if point.quality.is_good()
-            } == addresses
+            return {ioa for ioa, (_, quality) in scada.latest().items() if not quality} == types.keys()
 
         wait_for(all_good)
-        return {point.io_address: float(point.value) for point in scada.station.points}
+        return {ioa: float(value) for ioa, (value, _) in scada.latest().items()}
 
 
 def test_as_master_it_finds_the_last_station_and_the_sheet_keeps_the_role(devices, tmp_path):

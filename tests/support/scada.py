@@ -54,9 +54,12 @@ class SlowReplies:
 
 
 class Scada:
-    """A c104 point keeps the type that came first: events (30 to 36) or interrogation data (1 to 13)."""
+    """A c104 point keeps the type that came first: events (30 to 36) or interrogation data (1 to 13).
 
-    def __init__(self, port, common_address=1):
+    c104 drops the rest of an ASDU in which a point has another type. `types` fixes them beforehand.
+    """
+
+    def __init__(self, port, common_address=1, types=None):
         self.seen = []
         self.client = c104.Client(tick_rate_ms=50, command_timeout_ms=20_000)
         self.connection = self.client.add_connection("127.0.0.1", SlowReplies(port).port, c104.Init.NONE)
@@ -75,6 +78,8 @@ class Scada:
             return c104.ResponseState.NONE
 
         self.client.on_new_point(on_new_point)
+        for ioa, point_type in (types or {}).items():
+            on_new_point(self.client, self.station, ioa, point_type)
 
     def _note(self, message):
         info = message.info
