@@ -35,6 +35,7 @@ class Instance:
         self._timing = timing
         self._poll = poll_address(address)
         self._nothing_to_send = self._poll.encode() + NAK
+        self._rest_in_own_block = min(3 * timing.character, timing.pause)
         self._scanner = Scanner(timing.block)
         self._supervision = Supervision(address, timing.telegram, self.news.append)
         self._sender = Sender(timing, self.news.append)
@@ -54,6 +55,20 @@ class Instance:
         if sending is None:
             return supervising
         return sending if supervising is None or self._sender.turn else min(sending, supervising)
+
+    @property
+    def rest(self) -> float:
+        """How long the driver may leave the line alone, so as not to wake up for every character.
+
+        Amid a block or call for another station, a call to us is a pause and three characters away. Amid a
+        block for us, the rest can delay our reply by two characters.
+        """
+        scanner = self._scanner
+        if self._sender.turn is not None:
+            return 0.0
+        if scanner.is_in_block:
+            return self._rest_in_own_block if self._owed else self._timing.pause
+        return 0.0 if scanner.address in ("", self.address, self._poll) else self._timing.pause
 
     def has_twin(self, now: float) -> bool:
         return now - self._twin_heard < self._timing.telegram

@@ -50,10 +50,15 @@ class Scanner:
     def __init__(self, patience: float) -> None:
         self._patience = patience
         self._heard = 0.0
-        self._address = ""
+        self.address = ""  # with which an unfinished symbol has begun
         self._after_dle = False
         self._body: bytes | None = None  # not None within a block
         self._end = 0  # ETX or ETB, when the BCC comes next
+
+    @property
+    def is_in_block(self) -> bool:
+        """At least the end character and the BCC are still to come."""
+        return self._body is not None and not self._end
 
     def feed(self, data: bytes, now: float) -> list[Symbol]:
         if now - self._heard > self._patience:
@@ -74,7 +79,7 @@ class Scanner:
         return symbols
 
     def reset(self) -> None:
-        self._address, self._after_dle, self._body, self._end = "", False, None, 0
+        self.address, self._after_dle, self._body, self._end = "", False, None, 0
 
     def _collect(self, body: bytes, data: bytes, at: int) -> int:
         found = _INTERRUPTION.search(data, at)
@@ -89,17 +94,17 @@ class Scanner:
         return stop
 
     def _check(self, bcc: int) -> Symbol:
-        address, body, end = self._address, self._body, self._end
+        address, body, end = self.address, self._body, self._end
         self.reset()
         if body is None or len(body) > MAX_BLOCK or _DAMAGE.search(body) or block_check(body) ^ end != bcc:
             return _DAMAGED
         return Symbol(Signal.BLOCK, address, body, end == _ETX)
 
     def _character(self, byte: int) -> Symbol | None:
-        address, after_dle = self._address, self._after_dle
-        self._address, self._after_dle = "", False
+        address, after_dle = self.address, self._after_dle
+        self.address, self._after_dle = "", False
         if 0x40 <= byte <= 0x7F:
-            self._address = chr(byte)
+            self.address = chr(byte)
         elif byte == _ENQ:
             return _CALLS[address] if address and not after_dle else Symbol(Signal.AGAIN)
         elif byte == _EOT:
@@ -107,11 +112,11 @@ class Scanner:
         elif byte == _NAK:
             return _DECLINES[address] if address else Symbol(Signal.BAD)
         elif byte == _DLE:
-            self._address, self._after_dle = address, True
+            self.address, self._after_dle = address, True
         elif after_dle and byte in b"01":
             return Symbol(Signal.READY, address) if byte == 0x30 else Symbol(Signal.GOOD)
         elif byte == _STX:
-            self._address, self._body = address, b""
+            self.address, self._body = address, b""
         elif byte in (_ETX, _ETB):
             # The STX was lost. The BCC must not pass for an address or an EOT.
             self._end = byte

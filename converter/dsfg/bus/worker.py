@@ -153,6 +153,9 @@ class _Worker:
                 self._trace_symbols(self._trace, heard, reply, now)
             if instance.news or now >= self._next_health or self._gateway.unsent:
                 self._report(now)
+            # A master does not rest, since it times its pauses from each reply.
+            if heard and station is instance and (rest := instance.rest):
+                select([gateway], nothing, nothing, rest)
 
     def _obey(self) -> None:
         for message in self._gateway.read():
