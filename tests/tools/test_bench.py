@@ -13,7 +13,19 @@ from click.testing import CliRunner
 from converter.sheet.loader import check_file
 from tests.support.wire import ENQ, EOT, ETB, READY, block
 from tools import common
-from tools.bench import cpu, disk, events, interrogation, latency, memory, minimum, polls, reading, validate
+from tools.bench import (
+    awake,
+    cpu,
+    disk,
+    events,
+    interrogation,
+    latency,
+    memory,
+    minimum,
+    polls,
+    reading,
+    validate,
+)
 from tools.bench.__main__ import main
 from tools.bench.bus import Bus, answer_blocks
 from tools.bench.cable import Cable
@@ -21,6 +33,13 @@ from tools.bench.figures import INCONCLUSIVE, Row, WrongDataError, good_values, 
 from tools.bench.report import table
 from tools.bench.sheets import Layout, value_of
 from tools.bench.station import Listener, running
+
+
+@pytest.fixture(autouse=True)
+def latency_request(monkeypatch, tmp_path):
+    """A file in place of the kernel's device."""
+    monkeypatch.setattr(awake, "REQUEST", tmp_path / "latency")
+    return awake.REQUEST
 
 
 def verdicts(rows):
@@ -142,6 +161,19 @@ def test_an_inconclusive_run_says_so_and_is_no_miss(monkeypatch, tmp_path):
     assert result.exit_code == 0
     assert "| inconclusive |" in result.stdout
     assert "This run is inconclusive" in result.stdout
+
+
+def test_the_report_tells_whether_the_cores_were_kept_awake(monkeypatch, tmp_path, latency_request):
+    def report(*options):
+        return CliRunner().invoke(main, ["cpu", "--directory", str(tmp_path), *options]).stdout
+
+    monkeypatch.setattr(cpu, "measure", lambda _: [])
+    assert "Idle cores were left to sleep" in report()
+    latency_request.touch()
+    assert "Idle cores were left to sleep" in report("--let-cores-sleep")
+    assert latency_request.read_bytes() == b""
+    assert "Idle cores were kept awake" in report()
+    assert latency_request.read_bytes() == bytes(4)
 
 
 def test_writes_are_judged_against_their_limits():

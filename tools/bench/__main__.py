@@ -13,6 +13,7 @@ from pathlib import Path
 import click
 
 import converter
+from tools.bench.awake import cores_awake
 from tools.bench.figures import INCONCLUSIVE, Row, WrongDataError
 from tools.bench.report import hardware, stolen_seconds, table
 
@@ -56,7 +57,8 @@ def _measure(name: str, directory: Path) -> list[Row]:
     show_default=True,
     help="On the disk that the event store is to use.",
 )
-def main(names: tuple[str, ...], directory: Path) -> None:
+@click.option("--let-cores-sleep", is_flag=True, help="Also time how long the host takes to wake a core.")
+def main(names: tuple[str, ...], directory: Path, let_cores_sleep: bool) -> None:
     """Run these measures, or all. Exits with 1 if a target is missed or the data was wrong.
 
     A figure is inconclusive, and no miss, if its baseline shows that the host was too disturbed to tell.
@@ -65,14 +67,15 @@ def main(names: tuple[str, ...], directory: Path) -> None:
     compileall.compile_dir(Path(converter.__file__).parent, quiet=2)  # as an installation does
     rows: list[Row] = []
     stolen: dict[str, float] = {}
-    for name in names or MEASURES:
-        click.echo(f"{name} ... ", nl=False, err=True)
-        began, before = time.monotonic(), stolen_seconds()
-        rows += _measure(name, directory)
-        taken = time.monotonic() - began
-        stolen[name] = (stolen_seconds() - before) / taken
-        click.echo(f"{taken:.0f} s", err=True)
-    click.echo(f"\n{table(rows)}\n\n{hardware(directory, load, stolen)}")
+    with contextlib.nullcontext(False) if let_cores_sleep else cores_awake() as awake:
+        for name in names or MEASURES:
+            click.echo(f"{name} ... ", nl=False, err=True)
+            began, before = time.monotonic(), stolen_seconds()
+            rows += _measure(name, directory)
+            taken = time.monotonic() - began
+            stolen[name] = (stolen_seconds() - before) / taken
+            click.echo(f"{taken:.0f} s", err=True)
+    click.echo(f"\n{table(rows)}\n\n{hardware(directory, load, stolen, awake)}")
     if any(row.holds == INCONCLUSIVE for row in rows):
         click.echo(
             "This run is inconclusive: the host disturbed the baselines too. Repeat it on a quiet one."

@@ -26,7 +26,7 @@ def stolen_seconds() -> float:
     return ticks / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)
 
 
-def hardware(directory: Path, load: float, stolen: dict[str, float]) -> str:
+def hardware(directory: Path, load: float, stolen: dict[str, float], awake: bool) -> str:
     """`stolen` is the share of each measure's time."""
     shares = ", ".join(f"{name} {share * 100:.1f} %" for name, share in stolen.items())
     pairs = (line.partition(":") for line in Path("/proc/cpuinfo").read_text().splitlines())
@@ -38,6 +38,7 @@ def hardware(directory: Path, load: float, stolen: dict[str, float]) -> str:
         f"{memory:.0f} GiB, store on {_file_system(directory)}.\n"
         f"Linux {platform.release().partition('-')[0]}, Python {platform.python_version()}, "
         f"SQLite {sqlite3.sqlite_version}, c104 {version('c104')}. Load average before the run: {load:.1f}.\n"
+        f"Idle cores were {'kept awake' if awake else 'left to sleep'}. "
         f"Time stolen by the hypervisor: {shares}."
     )
 
