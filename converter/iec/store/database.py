@@ -288,6 +288,7 @@ def _tables(connection: sqlite3.Connection) -> list[tuple[str]]:
 def _configure(connection: sqlite3.Connection) -> None:
     connection.executescript(
         f"PRAGMA page_size = {PAGE_SIZE}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+        "PRAGMA secure_delete = OFF;"  # Debian's default would write each freed page once more
         f"PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = {_LOG_BYTES}; PRAGMA cell_size_check = ON;"
         f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}; PRAGMA user_version"  # the first read opens the log
     )
