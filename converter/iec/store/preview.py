@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from converter.iec.points import Point
-from converter.iec.store.database import FILE_NAME, StoreError, known_version
+from converter.iec.store.disk import FILE_NAME, StoreError, known_version
 from converter.iec.store.format1 import renewed_fingerprints
 from converter.iec.store.lane import Key
 from converter.iec.store.records import (

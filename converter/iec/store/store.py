@@ -14,7 +14,8 @@ from functools import partial
 from pathlib import Path
 
 from converter.iec.points import Point
-from converter.iec.store.database import Database, StoreError
+from converter.iec.store.database import Database
+from converter.iec.store.disk import StoreError
 from converter.iec.store.lane import Candidate
 from converter.iec.store.notes import Notes
 from converter.iec.store.preview import count_drops, sort_out

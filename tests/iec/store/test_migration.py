@@ -11,7 +11,8 @@ import pytest
 
 from converter.gateway.gateway import running
 from converter.iec.settings import Widths
-from converter.iec.store.database import FILE_NAME, RETRY_PAUSE
+from converter.iec.store.database import RETRY_PAUSE
+from converter.iec.store.disk import FILE_NAME
 from converter.iec.store.preview import would_drop
 from converter.iec.store.records import ALARMS, MEASUREMENTS, TOTALS
 from converter.sheet.loader import load_sheet

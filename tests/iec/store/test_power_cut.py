@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from converter.iec.store.database import FILE_NAME
+from converter.iec.store.disk import FILE_NAME
 from tests.iec.store.bench import Bench, after_kill, files
 from tests.support.outstation import POINTS, PRESSURE, VOLUME
 

@@ -8,7 +8,9 @@ from datetime import UTC
 
 import pytest
 
-from converter.iec.store.database import FILE_NAME, MAX_DAMAGED_FILES, RETRY_PAUSE
+from converter.iec.store import disk
+from converter.iec.store.database import RETRY_PAUSE
+from converter.iec.store.disk import FILE_NAME, MAX_DAMAGED_FILES
 from converter.iec.store.lane import READ_AHEAD
 from converter.iec.store.store import StoreError
 from tests.iec.store.bench import Bench, after_kill, files, full_disk
@@ -134,6 +136,26 @@ def test_a_damaged_store_is_set_aside_whole_and_replaced(directory, caplog, dama
     assert "is damaged" in caplog.text
     with Bench(directory) as bench:
         assert bench.drain() == [5]
+
+
+@pytest.mark.parametrize("step", ["connect", "known_version", "require_intact"])
+@pytest.mark.parametrize("code", [sqlite3.SQLITE_IOERR_READ, sqlite3.SQLITE_CORRUPT])
+def test_one_failed_read_at_the_start_costs_nothing(directory, monkeypatch, step, code):
+    with Bench(directory) as bench:
+        bench.store.remember("freeze", "12345")
+        bench.add(range(40))
+
+    def fail_once(*_):
+        monkeypatch.undo()
+        error = sqlite3.DatabaseError("a read has failed")
+        error.sqlite_errorcode = code
+        raise error
+
+    monkeypatch.setattr(disk, step, fail_once)
+    with Bench(directory) as bench:
+        assert not bench.store.in_memory
+        assert (bench.drain(), bench.store.recall("freeze")) == (list(range(40)), "12345")
+    assert set(files(directory)) == {FILE_NAME}
 
 
 def test_a_flipped_bit_costs_one_event_and_sends_no_wrong_value(directory):
