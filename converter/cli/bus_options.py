@@ -19,7 +19,7 @@ from converter.dsfg.timing import BAUD_RATES, Timing
 from converter.lines.settings import TCP_PREFIX, LineSettings
 from converter.sheet.keys.definitions import FormError
 from converter.sheet.keys.scalars import duration, secret
-from converter.sheet.keys.station_scalars import OWN_STATION, PORT
+from converter.sheet.keys.station_scalars import PORT, STATION
 from converter.sheet.references import AbsentError, References
 from converter.sheet.settings import Bus, Protocol, Secret, Sheet
 
@@ -53,7 +53,7 @@ def bus_options(*protocols: str) -> options.Decorator:
         click.option("--rs485", is_flag=True, help="Use the kernel's RS-485 mode."),
         click.option("--echo", is_flag=True, help="The adapter hears its own bytes."),
         click.option(
-            "--address", type=options.Value("letter", OWN_STATION), help="Our own on the bus.  [default: X]"
+            "--address", type=options.Value("letter", STATION), help="Our own on the bus.  [default: X]"
         ),
         click.option("--master", is_flag=True, help="Be the bus master, where the station has none."),
         click.option(

@@ -6,7 +6,6 @@ import gc
 import logging
 import signal
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import click
@@ -102,9 +101,13 @@ async def _serve(path: Path, sheet: Sheet, pcap: Path | None, hang_ups: list[int
 
 
 def _sweep_regularly(clock: Clock) -> None:
-    """Python counts objects, not bytes. Ended TLS connections are few and large, and would pile up."""
-    gc.collect()
-    clock.call_later(_SWEEP_INTERVAL, partial(_sweep_regularly, clock))
+    """asyncio leaves each ended or failed TLS connection in a cycle: few objects for Python, but 90 kB."""
+
+    def sweep() -> None:
+        gc.collect()
+        _sweep_regularly(clock)
+
+    clock.call_later(_SWEEP_INTERVAL, sweep)
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from converter.cli.options import DURATION, FILE, Value
 from converter.cli.table_export import TABLE_SUFFIXES, out_of_memory, written
 from converter.gateway.logs import printable
 from converter.sheet.keys.scalars import spell_duration
-from converter.sheet.keys.station_scalars import ENDPOINT, NETWORK, OWN_STATION, PORT
+from converter.sheet.keys.station_scalars import ENDPOINT, NETWORK, PORT, STATION
 from converter.sheet.problems.collector import MAX_PROBLEMS
 from converter.sheet.problems.problem import SheetError
 from converter.tables.formats.output import OutputError, write_file
@@ -66,7 +66,7 @@ def _namings(
 @click.option("--port", type=Value("port", PORT), help=f"The bus's port.  [default: {defaults.DEFAULT_PORT}]")
 @click.option(
     "--address",
-    type=Value("address", OWN_STATION),
+    type=Value("address", STATION),
     help=f"Our own bus address.  [default: {defaults.DEFAULT_ADDRESS}]",
 )
 @click.option(

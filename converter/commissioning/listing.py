@@ -13,6 +13,7 @@ from converter.sheet.keys.archives import ARCHIVE_KEYS
 from converter.sheet.keys.points import OVERFLOWS, POINT_LISTS
 from converter.sheet.keys.scalars import spell_duration
 from converter.sheet.settings import (
+    ENTRY_TYPES,
     Device,
     Indication,
     Measurement,
@@ -89,7 +90,7 @@ def _device_points(device: Device, outstation: OutstationSettings, with_details:
         for entry in getattr(device, list_name):
             yield mapped(entry, entry.ioa, kind, _type_ids(entry, outstation), *usual)
         for entry in device.archives:
-            if type(entry).__name__.lower() == kind:
+            if isinstance(entry, ENTRY_TYPES[list_name]):
                 yield mapped(entry, entry.ioa, kind, _type_ids(entry, outstation), *keys)
     measured = {(entry.common_address, entry.ioa) for entry in device.measurements}
     for entry in device.setpoints:

@@ -40,13 +40,6 @@ from converter.sheet.state_directory import default_state_dir
 _LOOPBACK = (ip_network("127.0.0.0/8"), ip_network("::1"))
 _LINE_KEYS = ("port", "baud", "parity", "rs485", "echo", "ipt")
 _WIDTH_KEYS = ("cot_size", "common_address_size", "ioa_size")
-_ENTRIES = {
-    "indications": settings.Indication,
-    "measurements": settings.Measurement,
-    "totals": settings.Total,
-    "events": settings.Event,
-    "setpoints": settings.SetpointEntry,
-}
 
 
 def build(top: Fields, references: References, path: Path) -> Sheet:
@@ -135,7 +128,7 @@ def _device(device: Fields, top: Fields) -> Device:
         if name in values:
             values[name] = section(**device[name].values)
     values["archives"] = ()
-    for name, kind in _ENTRIES.items():
+    for name, kind in settings.ENTRY_TYPES.items():
         entries = [kind(**_point(point, device)) for point in device.each(name) if not is_left_out(point)]
         values[name] = tuple(entry for entry in entries if not entry.archive)
         values["archives"] += tuple(entry for entry in entries if entry.archive)

@@ -122,6 +122,15 @@ class SetpointEntry(PointEntry):
         return self.element in CODE_ELEMENTS
 
 
+ENTRY_TYPES = {  # by the name of their list
+    "indications": Indication,
+    "measurements": Measurement,
+    "totals": Total,
+    "events": Event,
+    "setpoints": SetpointEntry,
+}
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Online:
     ioa: int

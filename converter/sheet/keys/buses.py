@@ -30,7 +30,7 @@ from converter.sheet.keys.scalars import (
 from converter.sheet.keys.station_scalars import (
     INSTANCE_TYPE,
     MOMENT,
-    OWN_STATION,
+    STATION,
     YEARS,
 )
 
@@ -97,7 +97,7 @@ BUS = Section(
     ),
     RS485,
     ECHO,
-    Key("address", OWN_STATION, "Our own bus address: a letter or a station number.", protocols=CLASS_A),
+    Key("address", STATION, "Our own bus address: a letter or a station number.", protocols=CLASS_A),
     Key(
         "role",
         choice("instance", "master"),

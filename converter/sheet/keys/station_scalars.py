@@ -62,9 +62,7 @@ def _station(text: str) -> str:
     )
 
 
-STATION = OWN_STATION = Scalar(
-    "text", _station, {"enum": [*_ALL_STATIONS, *_UMLAUTS, *range(1, len(_ALL_STATIONS) + 1)]}
-)
+STATION = Scalar("text", _station, {"enum": [*_ALL_STATIONS, *_UMLAUTS, *range(1, len(_ALL_STATIONS) + 1)]})
 METER_ADDRESS = patterned(
     "[0-9A-Za-z ]{0,32}", "is not a meter address; write up to 32 letters and digits", schema=ANY_TEXT
 )
