@@ -12,8 +12,9 @@ LOWEST_TESTS := tests/cli/test_validate.py tests/cli/test_tables.py tests/cli/te
 demo: .venv/.run
 	$(BIN)/dsfg-converter demo $(ARGS)
 
+# The tests start hundreds of processes, and without cached bytecode each would compile the converter anew.
 test: .venv/.test
-	$(BIN)/pytest -q -n 3 $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)
 
 check: .venv/.test .venv/.check
 	$(BIN)/ruff check .
