@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import gc
 import logging
+import os
 import signal
 from collections.abc import Iterator
 from pathlib import Path
@@ -51,6 +52,8 @@ def command(path: Path, trace: bool, layers: tuple[str, ...], pcap: Path | None)
         signal.signal(number, _exit_quietly)
     hang_ups: list[int] = []
     signal.signal(signal.SIGHUP, lambda number, _: hang_ups.append(number))
+    # We trust none of the system's authorities, and aiohttp would load them for its client at a cost of 2 MB.
+    os.environ["SSL_CERT_FILE"] = os.devnull
     sheet = _load(path)
     log_to_stderr(trace=layers + USUAL_LAYERS * trace)
     try:
