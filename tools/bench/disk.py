@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import sqlite3
 import time
 from pathlib import Path
@@ -68,7 +69,10 @@ def _lone_measurement(directory: Path) -> float:
                 raise WrongDataError(f"measurement {value} was not stored and sent")
             session.acknowledge(1)
             clock.advance(2 * ACKNOWLEDGEMENT_DELAY)
-        return (_written_by_us() - before) / MEASUREMENTS
+        written = _written_by_us() - before
+        # For the day: SQLite's log has its full length now, as it has from a gateway's second hour on.
+        shutil.copytree(directory / "lone", directory / "state")
+    return written / MEASUREMENTS
 
 
 def _plain_commit(directory: Path) -> float:
