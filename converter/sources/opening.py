@@ -5,7 +5,6 @@ from datetime import UTC, tzinfo
 
 from converter.sheet.settings import Bus
 from converter.sources.dsfg_buses import RemoteBus, StationBus
-from converter.sources.meters import MeterBus
 from converter.sources.source import OpenBus
 
 
@@ -17,4 +16,6 @@ def open_bus(bus: Bus, stations: Sequence[str], zone: tzinfo = UTC) -> OpenBus:
         case "dsfg-b":
             return RemoteBus(bus)
         case "iec62056-21":
+            from converter.sources.meters import MeterBus  # only now, since it costs 0.6 MB
+
             return MeterBus(bus)
