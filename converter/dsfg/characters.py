@@ -12,7 +12,6 @@ NAK = b"\x15"
 ETB = b"\x17"
 CAN = b"\x18"
 FS = b"\x1c"
-GS = b"\x1d"
 US = b"\x1f"
 
 # A station is known by its receive address (EADR).
