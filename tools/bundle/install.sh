@@ -38,6 +38,16 @@ check_machine() {
     esac
 }
 
+add_user() {
+    if [ -n "$root" ] || id dsfg-converter >/dev/null 2>&1; then
+        return
+    elif command -v useradd >/dev/null; then
+        useradd --system --user-group --no-create-home --shell /usr/sbin/nologin dsfg-converter
+    else # as on a minimal Debian 13
+        systemd-sysusers --inline "u dsfg-converter" || fail "add the system user dsfg-converter, and run this again"
+    fi
+}
+
 install_version() {
     mkdir -p "$versions"
     new=$(mktemp -d "$versions/$version-XXXX")
@@ -77,11 +87,7 @@ switch_to() {
     mkdir -p "$units" "$sheets" "$root/usr/local/bin"
     [ ! -f "$1/$unit" ] || cp "$1/$unit" "$units"
     ln -sf "$current/bin/dsfg-converter" "$current/bin/convert-validate" "$root/usr/local/bin"
-    if [ -z "$root" ]; then
-        id dsfg-converter >/dev/null 2>&1 ||
-            useradd --system --user-group --no-create-home --shell /usr/sbin/nologin dsfg-converter
-        [ ! -d /run/systemd/system ] || systemctl daemon-reload
-    fi
+    [ -n "$root" ] || [ ! -d /run/systemd/system ] || systemctl daemon-reload
     echo "$current is now $1."
     echo "Running stations change over at: systemctl restart 'dsfg-converter@*'"
 }
@@ -90,6 +96,7 @@ switch_to() {
 case "$*" in
 "")
     check_machine
+    add_user
     install_version
     keep_plain_installation
     switch_to "$new"
