@@ -36,6 +36,11 @@ def test_usb_drivers_are_loaded_before_devices_are_allowed():
     assert drivers | {"time-sync.target"} <= set(values("After"))
 
 
+def test_only_the_log_and_errors_reach_the_journal_since_plain_lines_count_as_warnings():
+    settings = [values(key) for key in ("SyslogLevel", "StandardOutput", "StandardError")]
+    assert settings == [["warning"], ["null"], ["journal"]]
+
+
 def test_the_unit_has_tasks_for_the_largest_sheet():
     assert int(values("TasksMax")[0]) > 2 * SHEET.keys["buses"].form.most + 2 * MAX_THREADS
 
